@@ -1,0 +1,56 @@
+/* Build-time switches. Define one as 0 to leave that part out. */
+#ifndef EMGC_BUILD_H
+#define EMGC_BUILD_H
+
+#ifndef EMGC_WITH_LOSSLESS
+#define EMGC_WITH_LOSSLESS 1
+#endif
+#ifndef EMGC_WITH_WAVEFORM
+#define EMGC_WITH_WAVEFORM 1
+#endif
+#ifndef EMGC_WITH_WAVELET
+#define EMGC_WITH_WAVELET 1
+#endif
+#ifndef EMGC_WITH_SPECTRUM
+#define EMGC_WITH_SPECTRUM 1
+#endif
+#ifndef EMGC_WITH_ACELP
+#define EMGC_WITH_ACELP 1
+#endif
+#ifndef EMGC_WITH_DECODER
+#define EMGC_WITH_DECODER 1
+#endif
+
+/* DSP and vector instructions. They give the same bits as the portable code. */
+#ifndef EMGC_WITH_SIMD
+#define EMGC_WITH_SIMD 1
+#endif
+
+/* 1: every assertion, and overflow in a fixed-point primitive, traps. */
+#ifndef EMGC_DEBUG
+#define EMGC_DEBUG 0
+#endif
+
+/* The transform modes end in lossless coding when a target is tight, so they bring its code. */
+#define EMGC_NEED_TRANSFORM (EMGC_WITH_WAVEFORM || EMGC_WITH_WAVELET)
+#define EMGC_NEED_LOSSLESS (EMGC_WITH_LOSSLESS || EMGC_NEED_TRANSFORM)
+#define EMGC_NEED_LPC (EMGC_WITH_SPECTRUM || EMGC_WITH_ACELP)
+
+#if EMGC_DEBUG
+#define EMGC_ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
+#else
+#define EMGC_ASSERT(condition) ((void)0)
+#endif
+
+#if defined(__GNUC__)
+#define EMGC_INLINE static inline __attribute__((always_inline))
+#define EMGC_NOINLINE __attribute__((noinline))
+#else
+#define EMGC_INLINE static inline
+#define EMGC_NOINLINE
+#endif
+
+/* Keeps a file whose contents are all switched off from being empty, which C forbids. */
+_Static_assert((-1 >> 1) == -1, "emgc needs >> to keep the sign");
+
+#endif

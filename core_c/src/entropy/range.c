@@ -1,0 +1,136 @@
+#include "range.h"
+
+#include "../dsp/fixed.h"
+
+void emgc_range_encoder_init(emgc_range_encoder *rc, uint8_t *out, uint32_t capacity)
+{
+    rc->low = rc->carry = rc->first = rc->held = rc->size = 0;
+    rc->range = UINT32_MAX;
+    rc->capacity = capacity;
+    rc->out = out;
+}
+
+EMGC_INLINE void release_held(emgc_range_encoder *rc)
+{
+    uint32_t byte = rc->first;
+    for (; rc->held > 0; rc->held--) {
+        if (rc->size < rc->capacity) {
+            rc->out[rc->size] = (uint8_t)(byte + rc->carry);
+        }
+        rc->size++;
+        byte = 0xFF;
+    }
+    rc->carry = 0;
+}
+
+void emgc_range_shift(emgc_range_encoder *rc)
+{
+    do {
+        uint32_t top = rc->low >> 24;
+        if (top != 0xFF || rc->carry || rc->held == 0) {
+            release_held(rc);
+            rc->first = top;
+        }
+        rc->held++;
+        rc->low <<= 8;
+        rc->range <<= 8;
+    } while (rc->range < EMGC_RANGE_FLOOR);
+}
+
+void emgc_range_put_bits(emgc_range_encoder *rc, uint32_t value, unsigned bits)
+{
+    EMGC_ASSERT(bits == 32 || value >> bits == 0);
+    while (bits > 0) {
+        unsigned part = emgc_min(bits, EMGC_RANGE_MAX_BITS);
+        bits -= part;
+        emgc_range_put(rc, value >> bits & ((1U << part) - 1), 1, part);
+    }
+}
+
+/* The model stays within 1 to 32767: each step is rounded towards where it stands. */
+static void adapt(emgc_bit_model *model, unsigned shift, bool bit)
+{
+    uint32_t zero = *model;
+    *model = (emgc_bit_model)(bit ? zero - (zero >> shift) : zero + ((32768 - zero) >> shift));
+}
+
+void emgc_range_put_bit(emgc_range_encoder *rc, emgc_bit_model *model, unsigned shift, bool bit)
+{
+    uint32_t zero = *model;
+    emgc_range_put(rc, bit ? zero : 0, bit ? 32768 - zero : zero, 15);
+    adapt(model, shift, bit);
+}
+
+void emgc_range_put_golomb(emgc_range_encoder *rc, uint32_t value, unsigned k)
+{
+    EMGC_ASSERT(value >> 31 == 0 && k < 31);
+    for (; value >> k != 0; k++) {
+        value -= 1U << k;
+        emgc_range_put_bits(rc, 1, 1);
+    }
+    emgc_range_put_bits(rc, 0, 1);
+    emgc_range_put_bits(rc, value, k);
+}
+
+/* The range holds a multiple of 2^24, which one byte and the decoder's zeros spell. If that byte
+ * is zero too it is left out. */
+uint32_t emgc_range_finish(emgc_range_encoder *rc)
+{
+    uint32_t step = (0U - rc->low) & (EMGC_RANGE_FLOOR - 1);
+    rc->low += step;
+    if (rc->low < step) {
+        rc->carry = 1;
+    }
+    if (rc->low != 0) {
+        rc->range = EMGC_RANGE_FLOOR - 1;
+        emgc_range_shift(rc);
+    }
+    release_held(rc);
+    return rc->size;
+}
+
+#if EMGC_WITH_DECODER
+
+void emgc_range_decoder_init(emgc_range_decoder *rc, const uint8_t *in, uint32_t size)
+{
+    rc->code = 0;
+    rc->range = UINT32_MAX;
+    rc->size = size;
+    rc->in = in;
+    for (rc->position = 0; rc->position < 4; rc->position++) {
+        rc->code = rc->code << 8 | (rc->position < size ? in[rc->position] : 0U);
+    }
+}
+
+uint32_t emgc_range_get_bits(emgc_range_decoder *rc, unsigned bits)
+{
+    uint32_t value = 0;
+    while (bits > 0) {
+        unsigned part = emgc_min(bits, EMGC_RANGE_MAX_BITS);
+        uint32_t at = emgc_range_peek(rc, part);
+        emgc_range_take(rc, at, 1, part);
+        value = value << part | at;
+        bits -= part;
+    }
+    return value;
+}
+
+bool emgc_range_get_bit(emgc_range_decoder *rc, emgc_bit_model *model, unsigned shift)
+{
+    uint32_t zero = *model;
+    bool bit = rc->code >= (rc->range >> 15) * zero;
+    emgc_range_take(rc, bit ? zero : 0, bit ? 32768 - zero : zero, 15);
+    adapt(model, shift, bit);
+    return bit;
+}
+
+uint32_t emgc_range_get_golomb(emgc_range_decoder *rc, unsigned k)
+{
+    uint32_t base = 0;
+    for (; emgc_range_get_bits(rc, 1) && k < 31; k++) {
+        base += 1U << k;
+    }
+    return (base + emgc_range_get_bits(rc, k)) & INT32_MAX;
+}
+
+#endif

@@ -1,0 +1,3 @@
+"""A codec for surface EMG."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,5 @@
+import sys
+
+from emgc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,248 @@
+"""A recording: integer samples at one rate, and all that gives them meaning."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emgc.errors import InputError
+
+Samples = NDArray[np.integer[Any]]
+Floats = NDArray[np.float64]
+Span = tuple[int, int]
+Grid = Sequence[Sequence[int]]
+
+_BLOCK_VALUES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel. Its physical value is ``sample * scale + offset``, in `unit`.
+
+    Attributes
+    ----------
+    missing
+        ``(start, stop)`` spans in which this channel alone has no value.
+    metadata
+        Whatever else the source file said of it, as JSON values.
+    """
+
+    name: str
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+    missing: tuple[Span, ...] = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A marker or annotation at a sample index.
+
+    Attributes
+    ----------
+    duration
+        In samples.
+    code
+        The number of a marker sent by a board.
+    seconds
+        Onset and duration exactly as the source file gave them, which may be between samples.
+    """
+
+    sample: int
+    text: str = ""
+    duration: int = 0
+    code: int = 0
+    seconds: tuple[float, float | None] | None = None
+
+
+@dataclass(frozen=True)
+class Features:
+    """Amplitude and spectral moments of 1 s epochs, each as epochs x channels.
+
+    They cover 0 to 500 Hz of the signal after a causal 10 Hz high-pass. `variance` (Hz^2),
+    `skewness` and `kurtosis` are those of the power spectrum as a distribution of frequency. `rms`
+    is in counts. An epoch that touches a gap is NaN, and a last, short epoch is left out.
+    """
+
+    rms: Floats
+    mean_hz: Floats
+    median_hz: Floats
+    variance: Floats
+    skewness: Floats
+    kurtosis: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Samples at one rate.
+
+    Attributes
+    ----------
+    samples
+        Integers, samples x channels. Those in a gap, or missing from a channel, mean nothing.
+    channels
+        One for each column; by default named ``ch1``, ``ch2`` and so on.
+    bits, unsigned
+        The converter's word, where known.
+    gaps
+        ``(start, stop)`` spans, in order, in which no channel has a value.
+    grid
+        Rows x columns of channel indices, -1 where there is no electrode.
+    metadata
+        Free JSON values.
+    mode
+        The mode that it was decoded from, if any.
+    damage
+        A sentence for each sign that the input was damaged; empty if it was whole.
+    model_features
+        In spectrum mode, the features of the stream's own model.
+    """
+
+    samples: Samples
+    rate_hz: float
+    channels: Sequence[Channel] = ()
+    bits: int | None = None
+    unsigned: bool = False
+    gaps: list[Span] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    start_time: datetime | None = None
+    grid: Grid | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    mode: str | None = None
+    damage: tuple[str, ...] = ()
+    model_features: Features | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        samples = np.asarray(self.samples)
+        if samples.ndim == 1:
+            samples = samples[:, None]
+        if samples.ndim != 2:
+            raise InputError(f"samples must be samples x channels, not of shape {samples.shape}")
+        if samples.dtype.kind not in "iu":
+            raise InputError(f"a Recording holds integers, not {samples.dtype}")
+        if not 0 < self.rate_hz < float("inf"):
+            raise InputError(f"the rate must be a positive number of Hz, not {self.rate_hz}")
+        width = samples.shape[1]
+        channels = list(self.channels) or default_channels(width)
+        if len(channels) != width:
+            raise InputError(f"{len(channels)} channels are described, but there are {width}")
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "channels", channels)
+
+    @property
+    def synthetic(self) -> bool:
+        """True if the samples are noise with the signal's spectrum, and not its waveform."""
+        return self.mode == "spectrum" or bool(self.metadata.get("synthetic"))
+
+    @cached_property
+    def features(self) -> Features:
+        """From the model in spectrum mode, else from the samples."""
+        from emgc.features import from_samples  # SciPy is slow to import
+
+        return self.model_features or from_samples(self.lazy())
+
+    def absent(self) -> NDArray[np.bool_]:
+        """Samples x channels: True in gaps and where a channel is missing."""
+        mask = np.zeros(self.samples.shape, bool)
+        for start, stop in self.gaps:
+            mask[start:stop] = True
+        for column, channel in enumerate(self.channels):
+            for start, stop in channel.missing:
+                mask[start:stop, column] = True
+        return mask
+
+    def physical(self) -> Floats:
+        """The samples in the channels' units, NaN where there is no value."""
+        values: Floats = self.samples * np.array([c.scale for c in self.channels], np.float64)
+        values += np.array([c.offset for c in self.channels])
+        values[self.absent()] = np.nan
+        return values
+
+    def lazy(self) -> "LazyRecording":
+        """The same recording, behind the interface that files have."""
+        head = replace(self, samples=self.samples[:0])
+        return LazyRecording(head, len(self.samples), lambda start, stop: self.samples[start:stop])
+
+
+@dataclass(frozen=True, eq=False)
+class LazyRecording:
+    """A recording whose samples are fetched on demand, so that its size does not matter.
+
+    Attributes
+    ----------
+    head
+        Everything about the whole recording, with no rows of samples.
+    length
+        Samples in each channel.
+    read
+        ``read(start, stop)`` gives those rows, for ``0 <= start <= stop <= length``. It is fastest
+        when called in order, and is called from one thread at a time.
+    """
+
+    head: Recording
+    length: int
+    read: Callable[[int, int], Samples]
+
+    def load(self) -> Recording:
+        """Fetch every sample."""
+        return replace(self.head, samples=self.read(0, self.length))
+
+    def blocks(self, rows: int | None = None) -> Iterator[tuple[int, Samples]]:
+        """Yield ``(start, samples)`` in order; by default about a million values at a time."""
+        rows = rows or max(1, _BLOCK_VALUES // max(1, len(self.head.channels)))
+        for start in range(0, self.length, rows):
+            yield start, self.read(start, min(start + rows, self.length))
+
+    def section(self, start: int, stop: int) -> "LazyRecording":
+        """Samples `start` to `stop`, with gaps, events and start time moved to match."""
+        stop = max(0, min(stop, self.length))
+        start = max(0, min(start, stop))
+        if (start, stop) == (0, self.length):
+            return self
+        head = self.head
+        lead = start / head.rate_hz
+
+        def moved(event: Event) -> Event:
+            seconds = event.seconds and (event.seconds[0] - lead, event.seconds[1])
+            return replace(event, sample=event.sample - start, seconds=seconds)
+
+        head = replace(
+            head,
+            channels=[
+                replace(c, missing=tuple(clip_spans(c.missing, start, stop))) for c in head.channels
+            ],
+            gaps=clip_spans(head.gaps, start, stop),
+            events=[moved(event) for event in head.events if start <= event.sample < stop],
+            start_time=head.start_time and head.start_time + timedelta(seconds=lead),
+            model_features=head.model_features and _epochs(head, head.model_features, start, stop),
+        )
+        return LazyRecording(head, stop - start, lambda a, b: self.read(start + a, start + b))
+
+
+def default_channels(count: int) -> list[Channel]:
+    """Channels that nothing is known about."""
+    return [Channel(f"ch{number}") for number in range(1, count + 1)]
+
+
+def clip_spans(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
+    """The parts of `spans` between `start` and `stop`, counted from `start`."""
+    clipped = ((max(a, start) - start, min(b, stop) - start) for a, b in spans)
+    return [(a, b) for a, b in clipped if a < b]
+
+
+def epoch_samples(rate_hz: float) -> int:
+    """Samples in an epoch of `Features`: the rate, with halves rounded up."""
+    return max(1, int(rate_hz + 0.5))
+
+
+def _epochs(head: Recording, features: Features, start: int, stop: int) -> Features:
+    """The model's epochs that lie nearest to those of the section."""
+    size = epoch_samples(head.rate_hz)
+    first = (start + size // 2) // size
+    rows = slice(first, first + (stop - start) // size)
+    return Features(**{name: values[rows] for name, values in vars(features).items()})
