@@ -23,7 +23,7 @@ GRID_PITCH_MM = 8.0
 _ROW_PITCH_MM = 15.0
 _UNITS = 40
 _PHASES = 8  # firing times are resolved to this fraction of a sample
-_LEAD_S = 0.008  # from the start of an action potential's template to the firing
+_LEAD_S = 0.012  # from the start of an action potential's template to the firing
 _BLOCK_S = 4.0  # each block has its own random numbers, which allows random access
 _FORCE_STEP_S = 0.01
 _FIRST_RATE_HZ, _RATE_GAIN_HZ = 8.0, 25.0  # firing rate at recruitment, and its rise with force
@@ -147,9 +147,12 @@ class _Renderer:
             due = np.cumsum(intervals) - intervals[0] * rng.random()
             seconds = np.interp(due[due < cycles[unit, -1]], cycles[unit], times)
             rows, phases = np.divmod((seconds * muscle.rate_hz * _PHASES).astype(int), _PHASES)
-            # Alternate firings lie further apart than a potential lasts, so no row is hit twice.
-            for half in (slice(0, None, 2), slice(1, None, 2)):
-                windows[rows[half]] += self._potentials[unit, phases[half]]
+            # Potentials that are added in one step must not overlap.
+            step = 1
+            while (rows[step:] - rows[:-step] < length).any():
+                step += 1
+            for first in range(step):
+                windows[rows[first::step]] += self._potentials[unit, phases[first::step]]
         return out
 
     def _render_block(self, number: int) -> NDArray[np.int32]:
@@ -187,7 +190,7 @@ def _action_potentials(muscle: Muscle, rng: np.random.Generator) -> Floats:
 
     distance = np.hypot(each_unit(3, 12), across - each_unit(-5, across.max() + 5))
     delay = (along + each_unit(2, 10)) / (muscle.velocity_m_s * each_unit(0.9, 1.1))
-    width = np.hypot(each_unit(0.7, 1.3), np.minimum(distance, 20) / 6)
+    width = np.hypot(each_unit(1.2, 2.2), np.minimum(distance, 16) / 5)
     size = np.geomspace(1, 12, _UNITS).reshape(-1, 1, 1, 1) / distance**1.5
     length = int((2 * _LEAD_S + delay.max() / 1000) * muscle.rate_hz) + 2
     steps = np.arange(length) - np.arange(_PHASES)[:, None] / _PHASES
