@@ -1,0 +1,166 @@
+"""The EMG band of a recording, and its amplitude and spectral moments second by second."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from itertools import pairwise
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import butter, periodogram, sosfilt
+
+from emgc.recording import Features, Floats, LazyRecording, Samples, epoch_samples
+
+Mask = NDArray[np.bool_]
+
+FEATURE_NAMES = tuple(field.name for field in fields(Features))
+LOW_HZ = 10
+TOP_HZ = 500
+
+_SILENT_RMS = 2**-10  # counts; less is the filter ringing down
+_BLOCK_VALUES = 1 << 19
+
+
+class BandFilter:
+    """The causal second-order Butterworth high-pass at 10 Hz that defines the EMG, block by block.
+
+    It starts at rest on a channel's first value, and again on the first after each absence. At
+    20 Hz and below, where there is no such filter, it only subtracts that value.
+    """
+
+    def __init__(self, rate_hz: float, channels: int) -> None:
+        self._sections = (
+            butter(2, LOW_HZ, "highpass", fs=rate_hz, output="sos")
+            if rate_hz > 2 * LOW_HZ
+            else np.array([[1.0, 0, 0, 1, 0, 0]])
+        )
+        self._state = np.zeros((1, 2, channels))
+        self._origin = np.full(channels, np.nan)  # NaN: waiting for a first value
+
+    def __call__(self, block: NDArray[Any], absent: Mask | None = None) -> Floats:
+        """Filter the next samples x channels. The result is NaN where `absent`."""
+        if absent is None or not absent.any():
+            return self._run(block, slice(None))
+        band = np.full(block.shape, np.nan)
+        for channel, holes in enumerate(absent.T):
+            column = slice(channel, channel + 1)
+            edges = [0, *(np.flatnonzero(np.diff(holes)) + 1), len(holes)]
+            for start, stop in pairwise(edges):
+                if holes[start]:
+                    self._origin[channel] = np.nan
+                    self._state[..., channel] = 0
+                else:
+                    band[start:stop, column] = self._run(block[start:stop, column], column)
+        return band
+
+    def _run(self, block: NDArray[Any], columns: slice) -> Floats:
+        if not block.size:
+            return np.zeros(block.shape)
+        origin = self._origin[columns]
+        np.copyto(origin, block[0], where=np.isnan(origin))
+        band, self._state[..., columns] = sosfilt(
+            self._sections, block - origin, axis=0, zi=self._state[..., columns]
+        )
+        return np.asarray(band)
+
+
+def emg_band(samples: NDArray[Any], rate_hz: float, absent: Mask | None = None) -> Floats:
+    """All of samples x channels through a `BandFilter`."""
+    return BandFilter(rate_hz, samples.shape[1])(samples, absent)
+
+
+def epoch_blocks(source: LazyRecording, size: int) -> Iterator[tuple[Samples, Mask]]:
+    """Samples and where they are absent, in blocks of whole epochs of `size` but for the last."""
+    head = source.head
+    spans = [(slice(i, i + 1), list(channel.missing)) for i, channel in enumerate(head.channels)]
+    spans.append((slice(None), head.gaps))
+    tables = [(column, np.array(found)) for column, found in spans if found]
+    rows = size * max(1, _BLOCK_VALUES // (size * max(1, len(head.channels))))
+    for first, samples in source.blocks(rows):
+        absent = np.zeros(samples.shape, bool)
+        for column, table in tables:
+            inside = np.clip(table - first, 0, len(samples))
+            for start, stop in inside[inside[:, 0] < inside[:, 1]]:
+                absent[start:stop, column] = True
+        yield samples, absent
+
+
+def split_epochs(band: Floats, size: int) -> Floats:
+    """Epochs x `size` x channels, without a last, short epoch."""
+    count = len(band) // size
+    return band[: count * size].reshape(count, size, band.shape[1])
+
+
+def epoch_features(epochs: Floats, rate_hz: float) -> Features:
+    """Features of epochs x samples x channels, from the periodogram of each.
+
+    A silent epoch has 0 for every feature, and one that holds a NaN has NaN.
+    """
+    count, size, channels = epochs.shape
+    if not epochs.size:
+        return Features(*np.zeros((len(FEATURE_NAMES), count, channels)))
+    hz, density = periodogram(np.nan_to_num(epochs), rate_hz, axis=1)
+    kept = np.count_nonzero(hz <= TOP_HZ * (1 + 1e-12))
+    hz, power = hz[:kept], density[:, :kept] * (rate_hz / size)
+    total = power.sum(1)
+    sounding = total > _SILENT_RMS**2
+    share = power / np.where(sounding, total, 1)[:, None]
+    mean = hz @ share
+    distance = hz[:, None] - mean[:, None]
+    weighted = share * distance**2
+    variance = weighted.sum(1)
+    variance[variance < 1e-12] = 0
+    spread = np.where(variance > 0, variance, np.inf)  # one line has no shape
+    values = np.stack(
+        [
+            np.sqrt(total),
+            mean,
+            hz[(share.cumsum(1) >= 0.5).argmax(1)],
+            variance,
+            (weighted * distance).sum(1) / spread**1.5,
+            (weighted * distance**2).sum(1) / spread**2,
+        ]
+    )
+    values[:, ~sounding] = 0
+    values[:, np.isnan(epochs).any(1)] = np.nan
+    return Features(*values)
+
+
+def join_features(parts: Sequence[Features], channels: int) -> Features:
+    """The epochs of `parts`, one after another."""
+    empty = np.zeros((0, channels))
+    return Features(
+        *(np.concatenate([empty, *(getattr(p, name) for p in parts)]) for name in FEATURE_NAMES)
+    )
+
+
+def from_samples(source: LazyRecording) -> Features:
+    """Measure the features of a recording's samples, a block at a time."""
+    rate_hz, channels = source.head.rate_hz, len(source.head.channels)
+    size = epoch_samples(rate_hz)
+    band = BandFilter(rate_hz, channels)
+    parts = [
+        epoch_features(split_epochs(band(samples, absent), size), rate_hz)
+        for samples, absent in epoch_blocks(source, size)
+    ]
+    return join_features(parts, channels)
+
+
+def write_table(file: TextIO, source: LazyRecording) -> None:
+    """Write a recording's features as CSV, a row for each epoch of each channel.
+
+    They come from the model in spectrum mode, else from the samples. `rms` is in the channel's
+    unit. The cells of an epoch that touches a gap are empty.
+    """
+    head = source.head
+    features = head.model_features or from_samples(source)
+    values = np.stack([getattr(features, name) for name in FEATURE_NAMES], axis=-1)
+    values[..., 0] *= [abs(channel.scale) for channel in head.channels]
+    seconds = epoch_samples(head.rate_hz) / head.rate_hz
+    table = csv.writer(file, lineterminator="\n")
+    table.writerow(["time_s", "channel", "unit", *FEATURE_NAMES])
+    for epoch, rows in enumerate(values):
+        for channel, row in zip(head.channels, rows.tolist(), strict=True):
+            cells = ["" if np.isnan(value) else f"{value:.6g}" for value in row]
+            table.writerow([f"{epoch * seconds:.10g}", channel.name, channel.unit, *cells])
