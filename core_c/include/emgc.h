@@ -51,8 +51,8 @@ extern "C" {
 #define EMGC_MAX_PACKET_SAMPLES 65536  /* frames in one packet */
 #define EMGC_MAX_PACKET_VALUES 4194304 /* frames x channels in one packet */
 #define EMGC_MAX_PACKET_BYTES 16777216
-#define EMGC_INDEX_BITS 42 /* sample indices stay below 2^42: 13 years at 10 kHz */
-#define EMGC_MAX_FRAMING 48 /* no packet is larger than its data by more than this */
+#define EMGC_INDEX_BITS 42  /* sample indices stay below 2^42: 13 years at 10 kHz */
+#define EMGC_MAX_FRAMING 36 /* no packet is larger than its data by more than this */
 
 /* ---- Errors ---------------------------------------------------------------------------------- */
 
@@ -68,6 +68,7 @@ typedef enum emgc_status {
     EMGC_ERR_TARGET,         /* the mode cannot guarantee this kind of target */
     EMGC_ERR_TARGET_MISSING, /* the mode needs a target */
     EMGC_ERR_TARGET_VALUE,
+    EMGC_ERR_PRD_RATE,
     EMGC_ERR_BUDGET, /* the bit rate is too low for the framing and the mode's smallest payload */
     EMGC_ERR_PACKET_SHORT,
     EMGC_ERR_PACKET_LONG,
@@ -92,7 +93,8 @@ typedef enum emgc_status {
 /* A sentence that names the cause. Never NULL. */
 const char *emgc_status_message(emgc_status status);
 
-/* ---- Configuration: a field left at zero takes its default ------------------------------------ */
+/* ---- Configuration: a field left at zero takes its default ------------------------------------
+ */
 
 typedef enum emgc_mode_id {
     EMGC_MODE_AUTO = 0, /* lossless with no target or max_error, waveform with any other */
@@ -136,7 +138,7 @@ typedef enum emgc_acelp_rate {
 /* All that a decoder needs to know. It recurs in the stream. */
 typedef struct emgc_format {
     uint32_t rate_num; /* the sampling rate is rate_num / rate_den Hz */
-    uint32_t rate_den; /* default 1 */
+    uint32_t rate_den; /* at most 65535; default 1 */
     uint16_t channels;
     uint8_t bits;
     bool is_unsigned;
@@ -145,9 +147,9 @@ typedef struct emgc_format {
 
 /* The bit-allocation profile. The encoder searches for the parameters left at zero. */
 typedef struct emgc_wavelet_options {
-    uint8_t profile; /* emgc_wavelet_profile */
-    uint8_t q;       /* bits of the lowest sub-band; stands in for a target */
-    uint8_t l;       /* ALD: bits of the highest sub-band */
+    uint8_t profile;      /* emgc_wavelet_profile */
+    uint8_t q;            /* bits of the lowest sub-band; stands in for a target */
+    uint8_t l;            /* ALD: bits of the highest sub-band */
     uint16_t alpha_milli; /* ATH: steepness x 1000 */
     uint16_t beta_milli;  /* ATH: shift x 1000; the curve is at half height at sub-band 16 / beta */
 } emgc_wavelet_options;
@@ -273,7 +275,8 @@ bool emgc_get_number(emgc_bytes *bytes, uint64_t *value);
 /* A one-byte digest that ties the packets that omit the format to one that states it. */
 uint8_t emgc_format_tag(const emgc_format *format);
 
-/* ---- Parser: bytes in, checked packets out, in time linear in the input ----------------------- */
+/* ---- Parser: bytes in, checked packets out, in time linear in the input -----------------------
+ */
 
 typedef struct emgc_parser emgc_parser;
 
@@ -303,7 +306,7 @@ emgc_status emgc_decode(const emgc_format *format, const emgc_packet *packet, in
 
 /* One channel's power spectrum in one epoch, over 0 to 500 Hz, as a distribution of frequency. */
 typedef struct emgc_features {
-    uint64_t rms_q16;     /* counts */
+    uint64_t rms_q16;      /* counts */
     uint64_t variance_q16; /* Hz^2 */
     uint32_t mean_hz_q16;
     uint32_t median_hz_q16;
@@ -318,7 +321,8 @@ uint32_t emgc_epoch_samples(const emgc_format *format);
 emgc_status emgc_decode_features(const emgc_format *format, const emgc_packet *packet,
                                  emgc_features *features, void *work, size_t size);
 
-/* ---- Decoder: one stream, with its gaps ------------------------------------------------------- */
+/* ---- Decoder: one stream, with its gaps -------------------------------------------------------
+ */
 
 typedef struct emgc_decoder emgc_decoder;
 

@@ -2,6 +2,7 @@
 #ifndef EMGC_DSP_MEMORY_H
 #define EMGC_DSP_MEMORY_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -13,6 +14,11 @@ typedef struct emgc_arena {
 
 /* The next `bytes` bytes, aligned to 8; NULL when measuring. */
 void *emgc_take(emgc_arena *arena, size_t bytes);
+
+static inline bool emgc_aligned(const void *memory)
+{
+    return ((uintptr_t)memory & 7) == 0;
+}
 
 void emgc_zero(void *memory, size_t bytes);
 

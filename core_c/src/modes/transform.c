@@ -1,0 +1,245 @@
+#include "transform.h"
+
+#include "../dsp/fixed.h"
+#include "../dsp/highpass.h"
+#include "../dsp/memory.h"
+
+#if EMGC_NEED_TRANSFORM
+
+#define STAGE_VALUES 64U
+
+typedef struct transform_state {
+    emgc_transform_job job;
+    emgc_config exact_config; /* the user's, less the target: for the lossless coder */
+    emgc_highpass_design design;
+    const emgc_transform *transform;
+    void *samples;
+    int32_t *stage;
+    void *work;
+    void *kept;
+    uint64_t *max_sse;      /* rms_error and prd */
+    uint8_t *spare;         /* likewise: a second payload */
+    emgc_highpass *filters; /* prd */
+    uint32_t stage_frames;
+    bool fresh;
+} transform_state;
+
+static bool is_narrow(const emgc_config *config)
+{
+    return config->format.bits <= 16;
+}
+
+static bool limits_error(const emgc_config *config)
+{
+    return config->target == EMGC_TARGET_RMS_ERROR || config->target == EMGC_TARGET_PRD;
+}
+
+void emgc_transform_load(const emgc_transform_job *job, unsigned channel, uint32_t start,
+                         uint32_t count, int32_t *to)
+{
+    EMGC_ASSERT(start + count <= job->count);
+    uint32_t first = channel * job->stride + start;
+    if (is_narrow(job->config)) {
+        const int16_t *from = (const int16_t *)job->samples + first;
+        for (uint32_t i = 0; i < count; i++) {
+            to[i] = from[i];
+        }
+    } else {
+        const int32_t *from = (const int32_t *)job->samples + first;
+        for (uint32_t i = 0; i < count; i++) {
+            to[i] = from[i];
+        }
+    }
+}
+
+static void plan_exact(const transform_state *s, uint32_t budget, emgc_layout *exact)
+{
+    emgc_zero(exact, sizeof *exact);
+    exact->packet_samples = s->job.stride;
+    exact->budget_bytes = budget;
+    emgc_lossless_mode.plan(&s->exact_config, exact);
+}
+
+/* Returns the largest payload: lossless coding bounds it whatever the target. */
+static uint32_t lay_out(transform_state *s, const emgc_transform *transform,
+                        const emgc_config *config, const emgc_layout *layout, emgc_arena *arena)
+{
+    uint32_t channels = config->format.channels;
+    uint32_t frames = layout->packet_samples;
+    s->transform = transform;
+    s->job.config = config;
+    s->job.stride = frames;
+    s->stage_frames = emgc_max((uint32_t)emgc_divide(STAGE_VALUES, channels), 1);
+    emgc_copy(&s->exact_config, config, sizeof *config);
+    s->exact_config.format.mode = EMGC_MODE_LOSSLESS;
+    s->exact_config.target = EMGC_TARGET_NONE;
+    s->exact_config.target_value = 0;
+    emgc_layout exact;
+    plan_exact(s, 0, &exact);
+    size_t work = transform->work_size(config, frames);
+
+    emgc_take(arena, sizeof *s);
+    s->job.samples = s->samples = emgc_take(arena, channels * frames * (is_narrow(config) ? 2 : 4));
+    s->stage = emgc_take(arena, sizeof(int32_t) * emgc_max(STAGE_VALUES, channels));
+    s->work = emgc_take(arena, work > exact.state_bytes ? work : exact.state_bytes);
+    s->kept = emgc_take(arena, transform->kept_size(config, frames));
+    if (limits_error(config)) {
+        s->job.max_sse = s->max_sse = emgc_take(arena, sizeof(uint64_t) * channels);
+        s->filters = emgc_take(arena, sizeof(emgc_highpass) * channels);
+    }
+    if (!layout->budget_bytes) {
+        s->spare = emgc_take(arena, exact.payload_bytes);
+        return exact.payload_bytes;
+    }
+    return emgc_min(layout->budget_bytes, exact.payload_bytes);
+}
+
+emgc_status emgc_transform_plan(const emgc_transform *transform, const emgc_config *config,
+                                emgc_layout *layout)
+{
+    const emgc_format *format = &config->format;
+    if (config->target == EMGC_TARGET_PRD &&
+        format->rate_num < EMGC_HIGHPASS_MIN_HZ * format->rate_den) {
+        return EMGC_ERR_PRD_RATE;
+    }
+    transform_state s;
+    emgc_arena arena = {NULL, 0};
+    layout->payload_bytes = lay_out(&s, transform, config, layout, &arena);
+    layout->state_bytes = arena.used;
+    layout->sequential = transform->kept_size(config, layout->packet_samples) > 0;
+    return EMGC_OK;
+}
+
+void emgc_transform_init(const emgc_transform *transform, void *state, const emgc_config *config,
+                         const emgc_layout *layout)
+{
+    transform_state *s = state;
+    emgc_arena arena = {state, 0};
+    lay_out(s, transform, config, layout, &arena);
+    if (config->target == EMGC_TARGET_PRD) {
+        const emgc_format *format = &config->format;
+        emgc_highpass_plan(&s->design, format->rate_num, format->rate_den, format->bits);
+    }
+}
+
+void emgc_transform_begin(void *state, uint8_t *out, bool fresh)
+{
+    transform_state *s = state;
+    s->job.out = out;
+    s->job.count = 0;
+    s->fresh = fresh;
+}
+
+void emgc_transform_push(void *state, const int32_t *frames, uint32_t count)
+{
+    transform_state *s = state;
+    uint32_t stride = s->job.stride;
+    uint32_t channels = s->job.config->format.channels;
+    bool narrow = is_narrow(s->job.config);
+    for (; count > 0; count--) {
+        const int32_t *end = frames + channels;
+        uint32_t at = s->job.count++;
+        if (narrow) {
+            for (; frames != end; at += stride) {
+                ((int16_t *)s->samples)[at] = emgc_narrow16(*frames++);
+            }
+        } else {
+            for (; frames != end; at += stride) {
+                ((int32_t *)s->samples)[at] = *frames++;
+            }
+        }
+    }
+}
+
+/* floor(count (milli / 1000)^2), in two parts so as to stay within 64 bits. */
+static uint64_t rms_limit(uint32_t milli, uint32_t count)
+{
+    uint64_t square = (uint64_t)milli * milli;
+    uint64_t whole = emgc_divide(square, 1000000);
+    return whole * count + emgc_divide((square - whole * 1000000) * count, 1000000);
+}
+
+/* Runs a channel's filter over the packet. The limit is 0.2% short of (prd / 100)^2 of the energy,
+ * which covers the filter's rounding. */
+static uint64_t prd_limit(transform_state *s, unsigned channel)
+{
+    emgc_energy energy = {0, 0};
+    for (uint32_t start = 0; start < s->job.count; start += STAGE_VALUES) {
+        uint32_t count = emgc_min(STAGE_VALUES, s->job.count - start);
+        emgc_transform_load(&s->job, channel, start, count, s->stage);
+        if (s->fresh && start == 0) {
+            emgc_highpass_start(&s->filters[channel], &s->design, s->stage[0]);
+        }
+        emgc_highpass_run(&s->filters[channel], &s->design, s->stage, count, &energy);
+    }
+    uint64_t milli = s->job.config->target_value;
+    uint32_t part_q32 = (uint32_t)(milli * milli * 28091 >> 16); /* 0.998 2^48 / 10^10 */
+    uint64_t total = emgc_energy_total(&energy);
+    return (total >> 32) * part_q32 + ((total & UINT32_MAX) * part_q32 >> 32);
+}
+
+static void set_limits(transform_state *s)
+{
+    const emgc_config *config = s->job.config;
+    for (unsigned c = 0; s->max_sse && c < config->format.channels; c++) {
+        s->max_sse[c] = config->target == EMGC_TARGET_PRD
+                            ? prd_limit(s, c)
+                            : rms_limit(config->target_value, s->job.count);
+    }
+}
+
+/* Codes the packet losslessly. The size is above the budget if it did not fit. */
+static uint32_t code_exact(transform_state *s, uint8_t *out, uint32_t budget)
+{
+    const emgc_transform_job *job = &s->job;
+    uint32_t channels = job->config->format.channels;
+    bool narrow = is_narrow(job->config);
+    emgc_layout layout;
+    plan_exact(s, budget, &layout);
+    emgc_zero(s->work, layout.state_bytes);
+    emgc_lossless_mode.init(s->work, &s->exact_config, &layout);
+    emgc_lossless_mode.begin(s->work, out, true);
+    for (uint32_t start = 0; start < job->count; start += s->stage_frames) {
+        uint32_t frames = emgc_min(s->stage_frames, job->count - start);
+        int32_t *to = s->stage;
+        for (uint32_t frame = start; frame < start + frames; frame++) {
+            for (uint32_t c = 0, at = frame; c < channels; c++, at += job->stride) {
+                *to++ = narrow ? ((int16_t *)s->samples)[at] : ((int32_t *)s->samples)[at];
+            }
+        }
+        emgc_lossless_mode.push(s->work, s->stage, frames);
+    }
+    emgc_payload payload = {0, false};
+    emgc_lossless_mode.finish(s->work, budget, &payload);
+    return payload.size;
+}
+
+void emgc_transform_finish(void *state, uint32_t budget, emgc_payload *payload)
+{
+    transform_state *s = state;
+    s->job.budget = budget;
+    if (!s->spare) {
+        payload->size = code_exact(s, s->job.out, budget);
+        payload->exact = payload->size <= budget;
+        if (!payload->exact) {
+            payload->size = s->transform->encode(&s->job, s->work, s->kept);
+        }
+        return;
+    }
+    set_limits(s);
+    payload->size = s->transform->encode(&s->job, s->work, s->kept);
+    budget = emgc_min(budget, payload->size);
+    uint32_t exact = budget ? code_exact(s, s->spare, budget) : 1;
+    if (exact <= budget) {
+        emgc_copy(s->job.out, s->spare, exact);
+        payload->size = exact;
+        payload->exact = true;
+    }
+}
+
+void emgc_transform_pass(void *state)
+{
+    set_limits(state);
+}
+
+#endif

@@ -1,0 +1,39 @@
+#include "crc.h"
+
+#include "../build.h"
+
+/* 4 KB of tables on a PC, 64 bytes on a board. */
+#define CRC_SLICED (EMGC_WITH_SIMD && UINTPTR_MAX > UINT32_MAX)
+#include "../tables/crc_table.h"
+
+uint32_t emgc_crc_update(uint32_t crc, const uint8_t *data, size_t size)
+{
+    const uint8_t *end = data + size;
+#if CRC_SLICED
+    for (; end - data >= 4; data += 4) {
+        crc = crc_slices[768 + ((crc ^ data[0]) & 255)] ^
+              crc_slices[512 + ((crc >> 8 ^ data[1]) & 255)] ^
+              crc_slices[256 + ((crc >> 16 ^ data[2]) & 255)] ^ crc_slices[crc >> 24 ^ data[3]];
+    }
+    for (; data != end; data++) {
+        crc = crc >> 8 ^ crc_slices[(crc ^ *data) & 255];
+    }
+#else
+    while (data != end) {
+        crc ^= *data++;
+        crc = crc >> 4 ^ crc_nibbles[crc & 15];
+        crc = crc >> 4 ^ crc_nibbles[crc & 15];
+    }
+#endif
+    return crc;
+}
+
+uint32_t emgc_crc_multiply(uint32_t a, uint32_t b)
+{
+    uint32_t product = 0;
+    for (; a != 0; a <<= 1) {
+        product ^= b & (0U - (a >> 31));
+        b = b >> 1 ^ (CRC_POLYNOMIAL & (0U - (b & 1)));
+    }
+    return product;
+}

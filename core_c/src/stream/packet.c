@@ -1,0 +1,243 @@
+#include "packet.h"
+
+#include "../dsp/fixed.h"
+#include "../dsp/memory.h"
+#include "crc.h"
+
+#define TYPE_HAS_FORMAT 1U
+#define TYPE_EXACT 2U
+#define MAX_FORMAT_BYTES 12
+#define MAX_LENGTH_BYTES 4
+#define CHECK_BYTES 2
+
+uint8_t *emgc_put_number(uint8_t *out, uint64_t value)
+{
+    for (; value > 0x7F; value >>= 7) {
+        *out++ = (uint8_t)(value | 0x80);
+    }
+    *out++ = (uint8_t)value;
+    return out;
+}
+
+bool emgc_get_number(emgc_bytes *bytes, uint64_t *value)
+{
+    size_t size = 0;
+    do {
+        if (size == bytes->size || (size == 9 && bytes->data[9] > 1)) {
+            return false;
+        }
+    } while (bytes->data[size++] & 0x80);
+    *value = 0;
+    for (size_t i = size; i-- > 0;) {
+        *value = *value << 7 | (bytes->data[i] & 0x7FU);
+    }
+    bytes->data += size;
+    bytes->size -= size;
+    return true;
+}
+
+emgc_status emgc_check_format(const emgc_format *format)
+{
+    if (format->channels < 1 || format->channels > EMGC_MAX_CHANNELS) {
+        return EMGC_ERR_CHANNELS;
+    }
+    if (format->bits < EMGC_MIN_BITS || format->bits > EMGC_MAX_BITS) {
+        return EMGC_ERR_BITS;
+    }
+    return format->rate_num == 0 || format->rate_den > UINT16_MAX ? EMGC_ERR_RATE : EMGC_OK;
+}
+
+/* The masks keep even an unchecked format within MAX_FORMAT_BYTES. */
+static uint8_t *put_format(uint8_t *out, const emgc_format *format)
+{
+    *out++ = (uint8_t)(EMGC_FORMAT_VERSION << 4 | (format->mode & 15));
+    *out++ = (uint8_t)(format->is_unsigned << 7 | format->bits);
+    out = emgc_put_number(out, format->channels & 0x3FFFU);
+    out = emgc_put_number(out, format->rate_num);
+    return emgc_put_number(out, format->rate_den ? format->rate_den & UINT16_MAX : 1);
+}
+
+uint8_t emgc_format_tag(const emgc_format *format)
+{
+    uint8_t bytes[MAX_FORMAT_BYTES];
+    return (uint8_t)emgc_crc(bytes, (size_t)(put_format(bytes, format) - bytes));
+}
+
+uint32_t emgc_packet_lead(const emgc_packet *packet, uint8_t lead[EMGC_MAX_LEAD])
+{
+    uint8_t fields[EMGC_MAX_LEAD];
+    uint8_t *end = emgc_put_number(fields, packet->index);
+    unsigned type = packet->type;
+    if (type == EMGC_PACKET_SAMPLES) {
+        type = packet->exact ? TYPE_EXACT : 0;
+        end = emgc_put_number(end, packet->count);
+        if (packet->has_format) {
+            type |= TYPE_HAS_FORMAT;
+            end = put_format(end, &packet->format);
+        } else {
+            *end++ = packet->format_tag;
+        }
+    }
+    size_t field_bytes = (size_t)(end - fields);
+
+    lead[0] = EMGC_SYNC;
+    lead[1] = (uint8_t)(type << 4 | packet->stream);
+    uint8_t *at = emgc_put_number(lead + 2, field_bytes + packet->data.size);
+    uint32_t check = emgc_crc(lead, (size_t)(at - lead));
+    *at++ = (uint8_t)check;
+    *at++ = (uint8_t)(check >> 8);
+    emgc_copy(at, fields, field_bytes);
+    return (uint32_t)(at + field_bytes - lead);
+}
+
+uint32_t emgc_packet_seal(uint8_t *start, uint32_t size)
+{
+    uint32_t crc = emgc_crc(start, size);
+    for (unsigned i = 0; i < EMGC_CRC_BYTES; i++) {
+        start[size++] = (uint8_t)crc;
+        crc >>= 8;
+    }
+    return size;
+}
+
+static bool count_fits(uint64_t count, const emgc_packet *packet)
+{
+    uint32_t channels = packet->has_format ? packet->format.channels : 1;
+    return count <= EMGC_MAX_PACKET_SAMPLES && (uint32_t)count * channels <= EMGC_MAX_PACKET_VALUES;
+}
+
+emgc_status emgc_write_packet(const emgc_packet *packet, uint8_t *out, size_t capacity,
+                              size_t *size)
+{
+    bool samples = packet->type == EMGC_PACKET_SAMPLES;
+    *size = 0;
+    if (!samples && (packet->type < EMGC_PACKET_DESCRIPTION || packet->type > EMGC_PACKET_USER)) {
+        return EMGC_ERR_PACKET_TYPE;
+    }
+    if (packet->stream >= EMGC_MAX_STREAMS) {
+        return EMGC_ERR_STREAM;
+    }
+    if (packet->index >> EMGC_INDEX_BITS) {
+        return EMGC_ERR_INDEX;
+    }
+    if (samples && packet->has_format && emgc_check_format(&packet->format) != EMGC_OK) {
+        return emgc_check_format(&packet->format);
+    }
+    if (packet->data.size > EMGC_MAX_PACKET_BYTES - EMGC_MAX_FRAMING ||
+        (samples && !count_fits(packet->count, packet))) {
+        return EMGC_ERR_PACKET_LONG;
+    }
+    if (capacity < packet->data.size + EMGC_MAX_FRAMING) {
+        return EMGC_ERR_MEMORY;
+    }
+    uint32_t lead = emgc_packet_lead(packet, out);
+    emgc_copy(out + lead, packet->data.data, packet->data.size);
+    *size = emgc_packet_seal(out, lead + (uint32_t)packet->data.size);
+    return EMGC_OK;
+}
+
+/* Fuzzers cannot guess checksums, so their builds let almost any pass. */
+static bool header_holds(const uint8_t *start, size_t size)
+{
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+    return start[size] != 0xFF || start[size + 1] != 0xFF;
+#else
+    return (emgc_crc(start, size) & 0xFFFF) == (start[size] | (uint32_t)start[size + 1] << 8);
+#endif
+}
+
+uint32_t emgc_packet_size(const uint8_t *start, size_t available)
+{
+    uint32_t length = 0;
+    for (uint32_t at = 2; at < 2 + MAX_LENGTH_BYTES; at++) {
+        if (available <= at + CHECK_BYTES) {
+            return EMGC_HEADER_SHORT;
+        }
+        length |= (start[at] & 0x7FU) << 7 * (at - 2);
+        if (start[at] < 0x80) {
+            uint32_t size = at + 1 + CHECK_BYTES + length + EMGC_CRC_BYTES;
+            return header_holds(start, at + 1) ? size : EMGC_HEADER_BAD;
+        }
+    }
+    return EMGC_HEADER_BAD;
+}
+
+static bool get_byte(emgc_bytes *bytes, uint8_t *byte)
+{
+    if (bytes->size == 0) {
+        return false;
+    }
+    *byte = *bytes->data++;
+    bytes->size--;
+    return true;
+}
+
+static bool get_format(emgc_bytes *bytes, emgc_packet *packet)
+{
+    uint8_t version_mode;
+    if (!get_byte(bytes, &version_mode)) {
+        return false;
+    }
+    packet->has_format = true;
+    packet->version = version_mode >> 4;
+    if (packet->version != EMGC_FORMAT_VERSION) {
+        return true; /* for the caller to refuse by name */
+    }
+    uint8_t sign_bits;
+    uint64_t channels;
+    uint64_t num;
+    uint64_t den;
+    if (!get_byte(bytes, &sign_bits) || !emgc_get_number(bytes, &channels) ||
+        !emgc_get_number(bytes, &num) || !emgc_get_number(bytes, &den) || (channels | den) >> 16 ||
+        num >> 32 || den == 0) {
+        return false;
+    }
+    emgc_format *format = &packet->format;
+    format->rate_num = (uint32_t)num;
+    format->rate_den = (uint32_t)den;
+    format->channels = (uint16_t)channels;
+    format->bits = sign_bits & 0x7F;
+    format->is_unsigned = sign_bits >> 7;
+    format->mode = version_mode & 15;
+    packet->format_tag = emgc_format_tag(format);
+    return emgc_check_format(format) == EMGC_OK;
+}
+
+bool emgc_packet_read(emgc_bytes raw, emgc_packet *packet)
+{
+    emgc_zero(packet, sizeof *packet);
+    packet->raw = raw;
+    packet->stream = raw.data[1] & 15;
+    unsigned type = raw.data[1] >> 4;
+
+    size_t header = 3 + CHECK_BYTES;
+    for (size_t at = 2; raw.data[at] & 0x80; at++) {
+        header++;
+    }
+    emgc_bytes *body = &packet->data;
+    body->data = raw.data + header;
+    body->size = raw.size - header - EMGC_CRC_BYTES;
+    if (!emgc_get_number(body, &packet->index) || packet->index >> EMGC_INDEX_BITS) {
+        return false;
+    }
+    if (type >= EMGC_PACKET_DESCRIPTION) {
+        packet->type = (uint8_t)type;
+        return true;
+    }
+    uint64_t count;
+    if (!emgc_get_number(body, &count) ||
+        !(type & TYPE_HAS_FORMAT ? get_format(body, packet)
+                                 : get_byte(body, &packet->format_tag))) {
+        return false;
+    }
+    packet->exact = (type & TYPE_EXACT) != 0;
+    packet->count = (uint32_t)count;
+    return (packet->has_format && packet->version != EMGC_FORMAT_VERSION) ||
+           count_fits(count, packet);
+}
+
+uint32_t emgc_epoch_samples(const emgc_format *format)
+{
+    uint32_t den = format->rate_den ? format->rate_den : 1;
+    return emgc_max(1, (uint32_t)emgc_divide((uint64_t)format->rate_num + den / 2, den));
+}
