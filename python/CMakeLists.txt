@@ -11,3 +11,9 @@ Python_add_library(_core MODULE USE_SABI 3.11 WITH_SOABI _core.c)
 set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(_core PRIVATE emgc)
 install(TARGETS _core DESTINATION emgc)
+
+# `emgc sim` and `emgc flash` build firmware on demand, from these.
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/core_c ${PROJECT_SOURCE_DIR}/boards
+  DESTINATION emgc_hostsim/source
+  PATTERN node_modules EXCLUDE
+  PATTERN __pycache__ EXCLUDE)

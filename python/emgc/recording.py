@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emgc.errors import InputError
+from emgc.errors import InputError, StreamError
 
 Samples = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Span = tuple[int, int]
 Grid = Sequence[Sequence[int]]
+
+MAX_GAP_VALUES = 1 << 32
+"""The most values (samples x channels) that are ever made up to fill a recording's gaps."""
 
 _BLOCK_VALUES = 1 << 20
 
@@ -190,13 +193,24 @@ class LazyRecording:
 
     def load(self) -> Recording:
         """Fetch every sample."""
+        self.check_gaps()
         return replace(self.head, samples=self.read(0, self.length))
 
     def blocks(self, rows: int | None = None) -> Iterator[tuple[int, Samples]]:
         """Yield ``(start, samples)`` in order; by default about a million values at a time."""
+        self.check_gaps()
         rows = rows or max(1, _BLOCK_VALUES // max(1, len(self.head.channels)))
         for start in range(0, self.length, rows):
             yield start, self.read(start, min(start + rows, self.length))
+
+    def check_gaps(self) -> None:
+        """Refuse to fill gaps so long that a few bytes of stream would fill a disk."""
+        lost = sum(stop - start for start, stop in self.head.gaps)
+        if lost * len(self.head.channels) > MAX_GAP_VALUES:
+            raise StreamError(
+                f"the gaps come to {lost:,} samples ({lost / self.head.rate_hz / 3600:,.1f} h), "
+                "too many to fill: take a part with --start and --stop (emgc info lists the gaps)"
+            )
 
     def section(self, start: int, stop: int) -> "LazyRecording":
         """Samples `start` to `stop`, with gaps, events and start time moved to match."""
