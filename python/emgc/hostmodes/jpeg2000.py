@@ -1,0 +1,90 @@
+"""JPEG 2000, by OpenJPEG through Pillow.
+
+Only the quantiser steps and the tile's data are stored. The decoder writes the other headers
+itself, which saves bytes and keeps a payload from choosing how much memory is used.
+"""
+
+import io
+import math
+import struct
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emgc.errors import StreamError, require
+from emgc.hostmodes.image import ImageCodec, Pixels, to_pixels
+from emgc.hostmodes.payload import Reader, Shape
+from emgc.hostmodes.search import Knob, fit
+
+_SOC, _SIZ, _COD, _QCD, _SOT, _SOD, _EOC = (
+    bytes([0xFF, code]) for code in (0x4F, 0x51, 0x52, 0x5C, 0x90, 0x93, 0xD9)
+)
+_LEVELS = 5
+_STEPS_BYTES = 1 + 2 * (3 * _LEVELS + 1)  # the style, then a step for each sub-band
+_TILE_HEADER_BYTES = 14  # SOT and SOD
+_UNSTORED_BYTES = 120  # about what OpenJPEG writes and the payload leaves out
+_MIN_TILE = 1 << _LEVELS  # OpenJPEG wants this of the tile, though not of the picture
+
+
+def _encode(picture: NDArray[np.float32], depth: int, budget: int) -> tuple[bytes, float]:
+    pixels = to_pixels(picture, depth)
+    image = require("PIL.Image", "codecs").fromarray(pixels)
+
+    def code(log_ratio: float) -> bytes:
+        file = io.BytesIO()
+        image.save(
+            file,
+            "JPEG2000",
+            no_jp2=True,
+            irreversible=True,
+            num_resolutions=_LEVELS + 1,
+            tile_size=(max(image.width, _MIN_TILE), max(image.height, _MIN_TILE)),
+            quality_mode="rates",
+            quality_layers=[math.exp(log_ratio)],
+        )
+        return _strip(file.getvalue())
+
+    start = math.log(pixels.nbytes / (max(budget, 0) + _UNSTORED_BYTES))
+    knob = Knob(0, math.log(2 * pixels.nbytes), start, slope=1, grain=0.003)
+    return fit(code, budget, knob), 1
+
+
+def _strip(codestream: bytes) -> bytes:
+    segments = {}
+    position = len(_SOC)
+    while (marker := codestream[position : position + 2]) != _SOD:
+        end = position + 2 + int.from_bytes(codestream[position + 2 : position + 4], "big")
+        segments[marker] = codestream[position + 4 : end]
+        position = end
+    return segments[_QCD] + codestream[position + len(_SOD) : -len(_EOC)]
+
+
+def _segment(marker: bytes, body: bytes) -> bytes:
+    return marker + struct.pack(">H", len(body) + 2) + body
+
+
+def _decode(code: bytes, shape: Shape, deep: bool) -> Pixels:
+    reader = Reader(code)
+    steps, data = reader.take(_STEPS_BYTES), reader.rest()
+    area = struct.pack(">4I", shape[1], shape[0], 0, 0)  # of the picture, and of its one tile
+    component = struct.pack(">H3B", 1, 15 if deep else 7, 1, 1)
+    # One layer, code blocks of 64 x 64, the 9/7 wavelet; all else is zero.
+    style = struct.pack(">2BH6B", 0, 0, 1, 0, _LEVELS, 4, 4, 0, 0)
+    codestream = [
+        _SOC,
+        _segment(_SIZ, bytes(2) + area + area + component),
+        _segment(_COD, style),
+        _segment(_QCD, steps),
+        _segment(_SOT, struct.pack(">HI2B", 0, _TILE_HEADER_BYTES + len(data), 0, 1)),
+        _SOD,
+        data,
+        _EOC,
+    ]
+    pillow = require("PIL.Image", "codecs")
+    try:
+        return np.asarray(pillow.open(io.BytesIO(b"".join(codestream)), formats=["JPEG2000"]))
+    except OSError as error:
+        raise StreamError(f"OpenJPEG rejects it ({error})") from error
+
+
+CODEC = ImageCodec(max_depth=16, encode=_encode, decode=_decode)
