@@ -21,6 +21,8 @@ BOOT_TAG = 0
 
 _TAGS = 16_383
 _REPLAY_HEADER_BYTES = 16
+_LONGEST_REPLY = 512
+_FILLER = bytes(1072)  # completes any command that was cut short, so that the board looks past it
 
 
 class Op(IntEnum):
@@ -72,10 +74,13 @@ class Command:
     numbers: tuple[int, ...] = ()
     text: str = ""
 
+    def data(self, tag: int) -> bytes:
+        """What its packet holds."""
+        return put_numbers([self.op, tag, len(self.numbers), *self.numbers]) + self.text.encode()
+
     def pack(self, tag: int) -> bytes:
         """The packet, to be answered by a reply with the same tag."""
-        data = put_numbers([self.op, tag, len(self.numbers), *self.numbers]) + self.text.encode()
-        return write_packet(PacketType.COMMAND, 0, 0, data)
+        return write_packet(PacketType.COMMAND, 0, 0, self.data(tag))
 
     @classmethod
     def unpack(cls, packet: Packet) -> tuple["Command", int]:
@@ -157,9 +162,9 @@ class Totals:
 
 def configure_command(config: Config, source: Source) -> Command:
     """The command that carries `config`."""
-    form, grid = config.format, config.grid or ()
+    grid = config.grid or ()
     numbers = (
-        *(source, form.rate_num, form.rate_den, form.channels, form.bits, form.unsigned, form.mode),
+        *(source, *config.format.to_c()),
         *(config.effort, config.target, config.target_value, config.packet_ms),
         *astuple(config.wavelet),
         *astuple(config.spectrum),
@@ -214,7 +219,6 @@ class Client:
         self.timeout = timeout
         self.tries = tries
         self._on_bytes = on_bytes
-        self._parser = Parser()
         self._tag = random.SystemRandom().randrange(_TAGS)
         self._command_bytes: int | None = None
 
@@ -256,8 +260,15 @@ class Client:
     def request(self, command: Command) -> Reply:
         """Send a command and return its reply. A refusal raises `RefusedError`."""
         self._tag = self._tag % _TAGS + 1
-        for _ in range(self.tries):
-            self.port.write(command.pack(self._tag))
+        data = command.data(self._tag)
+        if self._command_bytes is not None and len(data) > self._command_bytes:
+            raise DeviceError(
+                f"the board takes commands of up to {self._command_bytes} bytes, and this one has "
+                f"{len(data)}: shorten the text, or leave out the grid map"
+            )
+        packet = write_packet(PacketType.COMMAND, 0, 0, data)
+        for attempt in range(self.tries):
+            self.port.write((_FILLER if attempt else b"") + packet)
             if reply := self._await(command.op):
                 if reply.result != Result.OK:
                     raise RefusedError(reply)
@@ -268,12 +279,13 @@ class Client:
         )
 
     def _await(self, op: int) -> Reply | None:
+        parser = Parser(_LONGEST_REPLY)  # new, so that no packet cut short holds it up for long
         deadline = time.monotonic() + self.timeout
         while time.monotonic() < deadline:
             data = self.port.read(max(1, self.port.in_waiting))
             if data:
                 self._on_bytes(data)
-            for packet in self._parser.push(data):
+            for packet in parser.push(data):
                 if packet.type == PacketType.REPLY:
                     reply = Reply.unpack(packet)
                     if (reply.op, reply.tag) == (op, self._tag):

@@ -1,0 +1,91 @@
+/* Between the shared application and what it runs on.
+ *
+ * A board supplies the board_ functions; boards/cortex_m supplies the cpu_ ones to all of them.
+ * Interrupts share one priority, so no handler interrupts another.
+ */
+#ifndef BOARD_H
+#define BOARD_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define BOARD_BAUD 921600U
+#define BOARD_LINK_BYTES_PER_S (BOARD_BAUD / 10)
+
+/* ---- What a board supplies ------------------------------------------------------------------- */
+
+typedef struct board_adc {
+    uint8_t channels;
+    uint8_t bits;
+    uint16_t range_mv;
+    uint32_t values_per_s;
+    uint32_t timer_hz;
+
+    /* 0: the timer starts a scan of all channels, and its period has 32 bits. Otherwise it starts
+     * each single conversion, and this is its longest period. */
+    uint32_t longest_conversion_period;
+
+    /* Fills `ring` by DMA, round and round. `count` is at most 65,535. */
+    void (*start)(unsigned channels, uint32_t period, volatile uint16_t *ring, uint32_t count);
+
+    /* Conversions still to come in this round. */
+    uint32_t (*remaining)(void);
+
+    /* True once the hardware has dropped a conversion, which leaves the ring out of step. */
+    bool (*failed)(void);
+
+    void (*stop)(void);
+} board_adc;
+
+typedef struct board_info {
+    const char *name;
+    uint32_t clock_hz;
+    uint32_t link_bytes_per_s; /* 0: emulated */
+    const board_adc *adc;      /* NULL: replay only */
+} board_info;
+
+/* Starts the clocks, the UART and the marker pin. Interrupts are masked until the app is ready. */
+const board_info *board_init(void);
+
+/* Starts sending. The bytes stay as they are until board_sending() is false. */
+void board_send(const uint8_t *data, size_t size);
+
+bool board_sending(void);
+
+/* Serves every peripheral interrupt that the board has enabled. */
+void board_interrupt(void);
+
+/* ---- What the processor supplies ------------------------------------------------------------- */
+
+typedef struct cpu_cost {
+    uint64_t ticks;       /* of the core clock, summed */
+    uint32_t stack_bytes; /* the most */
+} cpu_cost;
+
+void cpu_mask_interrupts(void);
+void cpu_unmask_interrupts(void);
+
+/* With interrupts masked: sleeps until one is pending. */
+void cpu_sleep(void);
+
+/* Calls app_tick() every `period` clock cycles; 0 ends that. */
+void cpu_tick(uint32_t period);
+
+/* Runs `work` and adds what it took to `cost`. It needs the timer of cpu_tick(). */
+void cpu_measure(void (*work)(void *), void *argument, cpu_cost *cost);
+
+/* ---- What the application supplies ----------------------------------------------------------- */
+
+/* `memory` is all the RAM that is left, aligned to 8. */
+void app_init(const board_info *board, uint8_t *memory, size_t size);
+
+/* Does a little of whatever is waiting, or sleeps. Call it for ever. */
+void app_poll(void);
+
+/* From interrupts: a byte has arrived; the marker pin has fallen; cpu_tick()'s period is over. */
+void app_byte(uint8_t byte);
+void app_pin(void);
+void app_tick(void);
+
+#endif

@@ -1,0 +1,329 @@
+#include "run.h"
+
+#include <string.h>
+
+#include "link.h"
+#include "sampler.h"
+
+#define PIN_CODE 1
+#define PIN_SLOTS 32U   /* a power of two */
+#define PIN_DEAD_MS 10U /* edges this soon after a marker are contact bounce */
+
+static struct run_state {
+    const board_adc *adc;
+    const setup *chosen;
+    emgc_encoder *encoder;
+    bool active;
+    volatile bool sampling;
+    run_totals totals;
+    uint64_t packet_start; /* index of the open packet */
+    bool dropped;          /* the last packet was */
+    bool loss_untold;
+
+    uint64_t replayed; /* samples, of which `filled` wait in the block */
+    uint32_t filled;
+    uint32_t channel;
+} run;
+
+/* Shared with the pin's interrupt. */
+static volatile struct pin_state {
+    uint64_t index[PIN_SLOTS];
+    uint32_t written;
+    uint32_t read;
+    uint32_t lost;
+    uint64_t dead_frames;
+    uint64_t dead_until;
+} pin;
+
+void run_init(void)
+{
+    run = (struct run_state){0};
+}
+
+bool run_active(void)
+{
+    return run.active;
+}
+
+bool run_sampling(void)
+{
+    return run.sampling;
+}
+
+const run_totals *run_summary(void)
+{
+    return &run.totals;
+}
+
+uint64_t run_index(void)
+{
+    return run.sampling ? sampler_frames() : run.totals.frames;
+}
+
+/* ---- Output ---------------------------------------------------------------------------------- */
+
+static void send_status(void)
+{
+    const run_totals *totals = &run.totals;
+    link_message status = {
+        .type = EMGC_PACKET_STATUS,
+        .index = run.packet_start,
+        .count = 3,
+        .numbers = {totals->lost_to_overrun, totals->lost_to_link, totals->markers_lost}};
+    run.loss_untold = !link_post(&status, !run.sampling);
+}
+
+/* Sends the packet that ends at frame `end`, if there is one. A loss is told after the next packet
+ * that gets through, so that a long stall does not fill the queue with status. */
+static void send_packet(emgc_bytes packet, uint64_t end)
+{
+    if (packet.size == 0) {
+        return;
+    }
+    uint64_t frames = end - run.packet_start;
+    run.packet_start = end;
+    run.dropped = run.sampling && !link_offer(packet);
+    if (!run.sampling) {
+        link_write(packet);
+    } else if (run.dropped) {
+        run.totals.lost_to_link += frames;
+        run.loss_untold = true;
+    } else if (run.loss_untold) {
+        send_status();
+    }
+}
+
+void run_mark(uint64_t index, uint64_t code, emgc_bytes text)
+{
+    link_message event = {
+        .type = EMGC_PACKET_EVENT, .index = index, .count = 2, .numbers = {code, 0}, .text = text};
+    if (!link_post(&event, !run.sampling)) {
+        run.totals.markers_lost++;
+        run.loss_untold = true;
+    }
+}
+
+void run_pin(void)
+{
+    uint64_t index = run_index();
+    if (!run.sampling || index < pin.dead_until) {
+        return;
+    }
+    pin.dead_until = index + pin.dead_frames;
+    if (pin.written - pin.read == PIN_SLOTS) {
+        pin.lost++;
+    } else {
+        pin.index[pin.written % PIN_SLOTS] = index;
+        pin.written++;
+    }
+}
+
+static void send_pin_markers(void)
+{
+    for (; pin.read != pin.written; pin.read++) {
+        run_mark(pin.index[pin.read % PIN_SLOTS], PIN_CODE, link_text("pin"));
+    }
+    if (pin.lost > 0) {
+        cpu_mask_interrupts();
+        run.totals.markers_lost += pin.lost;
+        pin.lost = 0;
+        cpu_unmask_interrupts();
+        run.loss_untold = true;
+    }
+}
+
+/* ---- Encoding -------------------------------------------------------------------------------- */
+
+typedef struct encoder_call {
+    const void *samples; /* NULL: flush */
+    size_t count;
+    size_t taken;
+    emgc_bytes packet;
+    emgc_status status;
+} encoder_call;
+
+static void call_encoder(void *argument)
+{
+    encoder_call *call = argument;
+    if (call->samples == NULL) {
+        call->status = emgc_encoder_flush(run.encoder, &call->packet);
+    } else if (run.chosen->sample_bytes == sizeof(uint16_t)) {
+        call->status = emgc_encoder_push16(run.encoder, call->samples, call->count, &call->taken,
+                                           &call->packet);
+    } else {
+        call->status =
+            emgc_encoder_push(run.encoder, call->samples, call->count, &call->taken, &call->packet);
+    }
+}
+
+static void call_and_send(encoder_call *call)
+{
+    if (run.chosen->replay) {
+        cpu_measure(call_encoder, call, &run.totals.encoder);
+    } else {
+        call_encoder(call);
+    }
+    send_packet(call->packet, emgc_encoder_index(run.encoder));
+}
+
+static void skip(uint64_t frames)
+{
+    uint64_t end = emgc_encoder_index(run.encoder);
+    emgc_bytes packet = {0};
+    (void)emgc_encoder_skip(run.encoder, frames, &packet);
+    run.totals.lost_to_overrun += frames;
+    run.loss_untold = true;
+    send_packet(packet, end);
+    run.packet_start = end + frames;
+}
+
+static void encode_block(size_t count)
+{
+    const uint8_t *samples = run.chosen->block;
+    while (count > 0) {
+        encoder_call call = {.samples = samples, .count = count};
+        call_and_send(&call);
+        count -= call.taken;
+        samples += call.taken * run.chosen->config.format.channels * run.chosen->sample_bytes;
+        if (call.status != EMGC_OK) { /* a value that no working converter gives */
+            skip(count);
+            return;
+        }
+    }
+}
+
+/* ---- The two sources ------------------------------------------------------------------------- */
+
+static bool read_converter(void)
+{
+    uint64_t lost = 0;
+    uint32_t count = sampler_read(emgc_encoder_index(run.encoder), &lost);
+    if (lost > 0) {
+        skip(lost);
+    }
+    encode_block(count);
+    send_pin_markers();
+    return count > 0 || lost > 0;
+}
+
+bool run_poll(void)
+{
+    if (run.sampling && run.adc->failed()) {
+        run_stop();
+    }
+    return run.sampling && read_converter();
+}
+
+static bool replay_sample(uint64_t code)
+{
+    const setup *chosen = run.chosen;
+    const emgc_format *format = &chosen->config.format;
+    int64_t step = code & 1 ? -(int64_t)(code >> 1) - 1 : (int64_t)(code >> 1);
+    int32_t span = (int32_t)1 << format->bits;
+    int32_t lowest = format->is_unsigned ? 0 : -span / 2;
+    int32_t *sample = &chosen->previous[run.channel];
+    if (step < lowest - *sample || step >= lowest + span - *sample) {
+        return false;
+    }
+    *sample += (int32_t)step;
+
+    if (chosen->sample_bytes == sizeof(uint16_t)) {
+        ((uint16_t *)chosen->block)[run.filled++] = (uint16_t)*sample;
+    } else {
+        ((int32_t *)chosen->block)[run.filled++] = *sample;
+    }
+    run.replayed++;
+    if (++run.channel == format->channels) {
+        run.channel = 0;
+        run.totals.frames++;
+    }
+    if (run.filled == SETUP_BLOCK_FRAMES * format->channels) {
+        encode_block(SETUP_BLOCK_FRAMES);
+        run.filled = 0;
+    }
+    return true;
+}
+
+refusal run_replay(emgc_bytes numbers, uint64_t count)
+{
+    if (!run.active || !run.chosen->replay) {
+        return REFUSE(RESULT_STATE, "no replay has been started");
+    }
+    uint64_t position = 0;
+    if (!emgc_get_number(&numbers, &position) || position > run.replayed) {
+        return (refusal){RESULT_MALFORMED, "earlier samples are missing", position, run.replayed};
+    }
+    /* A repeated command's samples have been taken already, and are passed over. */
+    for (uint64_t code = 0; --count > 0 && emgc_get_number(&numbers, &code); position++) {
+        if (position == run.replayed && !replay_sample(code)) {
+            return REFUSE(RESULT_CODEC, emgc_status_message(EMGC_ERR_SAMPLE_RANGE));
+        }
+    }
+    return ACCEPTED;
+}
+
+/* ---- Start and stop -------------------------------------------------------------------------- */
+
+void run_start(const board_info *board, const setup *chosen)
+{
+    const emgc_format *format = &chosen->config.format;
+    cpu_mask_interrupts();
+    run = (struct run_state){.adc = board->adc, .chosen = chosen, .active = true};
+    cpu_unmask_interrupts();
+    /* The setup has planned this very configuration, so it cannot be refused. */
+    (void)emgc_encoder_init(&run.encoder, &chosen->config, chosen->encoder,
+                            chosen->plan.memory_bytes);
+    if (chosen->replay) {
+        memset(chosen->previous, 0, format->channels * sizeof *chosen->previous);
+        return;
+    }
+    pin.written = pin.read = pin.lost = 0;
+    pin.dead_until = 0;
+    pin.dead_frames = 1 + (uint64_t)format->rate_num * PIN_DEAD_MS / 1000 / format->rate_den;
+    sampler_start(board, chosen);
+    run.sampling = true;
+}
+
+static void finish_sampling(void)
+{
+    bool failed = run.adc->failed();
+    sampler_stop();
+    cpu_mask_interrupts();
+    run.totals.frames = sampler_frames();
+    run.sampling = false;
+    cpu_unmask_interrupts();
+    while (read_converter()) {
+    }
+    if (failed) {
+        run_mark(run.totals.frames, 0, link_text("stopped: the converter dropped a sample"));
+    }
+}
+
+/* An empty packet, so that a gap at the very end has its length too. */
+static void send_end(void)
+{
+    emgc_packet end = {.index = run.packet_start,
+                       .has_format = true,
+                       .version = EMGC_FORMAT_VERSION,
+                       .format = run.chosen->config.format};
+    end.format.mode = run.chosen->plan.mode;
+    uint8_t bytes[EMGC_MAX_FRAMING];
+    size_t size = 0;
+    (void)emgc_write_packet(&end, bytes, sizeof bytes, &size);
+    link_write((emgc_bytes){bytes, size});
+}
+
+void run_stop(void)
+{
+    if (run.sampling) {
+        finish_sampling();
+    } else {
+        encode_block(run.filled / run.chosen->config.format.channels);
+    }
+    call_and_send(&(encoder_call){0});
+    if (run.dropped) {
+        send_end();
+    }
+    send_status();
+    run.active = false;
+}

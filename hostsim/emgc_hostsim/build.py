@@ -1,0 +1,185 @@
+"""Builds the firmware with arm-none-eabi-gcc.
+
+Every output is cached under a digest of all that went into it, and appears by a rename, so any
+number of processes can build at once.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from emgc.errors import DeviceError, OptionError
+from emgc_hostsim.boards import Board
+from emgc_hostsim.uf2 import rp2040_uf2
+
+MODES = ("lossless", "waveform", "wavelet", "spectrum", "acelp")
+"""The modes that run on a board."""
+
+_GCC = "arm-none-eabi-gcc"
+_PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
+_OPTIMISE = "-O2"
+_COMPILE = ("-std=c11", "-ffreestanding", "-ffunction-sections", "-fdata-sections")
+_LINK = ("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections")
+_ENCODER_CALLS = ("plan", "init", "push", "push16", "flush", "skip", "index")
+_INCLUDE = re.compile(rb'^\s*#\s*include\s+"([^"]+)"', re.MULTILINE)
+_PUBLIC = Path("core_c/include")
+_MODE_TABLE = Path("core_c/src/modes/table.c")
+_LINKER_SCRIPT = Path("boards/cortex_m/image.ld")
+
+
+@dataclass(frozen=True)
+class Size:
+    """Bytes of flash (code and constants) and of static RAM."""
+
+    flash: int
+    ram: int
+
+
+def need_tool(name: str, packages: str) -> str:
+    """The path of a program, or an error that says how to get it."""
+    path = shutil.which(name)
+    if path is None:
+        raise DeviceError(
+            f"{name} is not installed, or not on PATH; on Debian and Ubuntu: "
+            f"sudo apt-get install {packages}"
+        )
+    return path
+
+
+def compiler_version() -> str:
+    """Such as ``12.2.1``."""
+    return _version(need_tool(_GCC, _PACKAGES))
+
+
+def firmware(board: Board) -> Path:
+    """The board's ELF file, with every mode's encoder in it."""
+    folders = [board.source / "boards" / name for name in ("app", "cortex_m", board.folder)]
+    sources = [path for folder in folders for path in sorted(folder.glob("*.c"))]
+    objects = _objects(board, sources, [f"-D{name}" for name in board.defines]) + _core(
+        board, MODES
+    )
+    bounds = {"flash": board.flash, "ram": board.ram}
+    symbols = [
+        f"-Wl,--defsym={memory}_origin={origin},--defsym={memory}_length={length}"
+        for memory, (origin, length) in bounds.items()
+    ]
+    script = ["-T", str(_LINKER_SCRIPT), "-e", "on_reset"]
+    return _gcc(board, [*_LINK, *symbols, *script, *objects], ".elf", [_LINKER_SCRIPT])
+
+
+def encoder_alone(board: Board, mode: str) -> Path:
+    """An ELF file of nothing but one mode's encoder, and the compiler's routines that it calls.
+
+    It is linked from the same objects as `firmware`.
+    """
+    roots = [f"-Wl,--require-defined=emgc_encoder_{name}" for name in _ENCODER_CALLS]
+    return _gcc(board, [*_LINK, *roots, "-e", "emgc_encoder_init", *_core(board, [mode])], ".elf")
+
+
+def flash_image(board: Board) -> bytes:
+    """The file that a real board is flashed with."""
+    if board.image is None:
+        raise OptionError(f"{board.name} is only emulated: run it with emgc sim")
+    elf = firmware(board)
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "image.bin")
+        binutil("objcopy", "-O", "binary", elf, output)
+        image = output.read_bytes()
+    return rp2040_uf2(image, board.flash[0]) if board.image == "uf2" else image
+
+
+def size_of(elf: Path) -> Size:
+    """What an ELF file takes."""
+    code, data, zeroed = map(int, binutil("size", elf).splitlines()[1].split()[:3])
+    return Size(code + data, data + zeroed)
+
+
+def binutil(name: str, *arguments: str | Path) -> str:
+    """Run one of the toolchain's programs, such as ``nm``, and return its output."""
+    return _run([need_tool(f"arm-none-eabi-{name}", _PACKAGES), *arguments])
+
+
+def _core(board: Board, modes: Sequence[str]) -> list[str]:
+    """The core without its decoder. The table alone decides which modes the linker keeps."""
+
+    def switches(wanted: Sequence[str]) -> list[str]:
+        absent = [m for m in MODES if m not in wanted or not (table.parent / m).is_dir()]
+        return [f"-DEMGC_WITH_{part.upper()}=0" for part in ("decoder", *absent)]
+
+    table = board.source / _MODE_TABLE
+    rest = sorted(set(board.source.glob("core_c/src/**/*.c")) - {table})
+    return _objects(board, rest, switches(MODES)) + _objects(board, [table], switches(modes))
+
+
+def _objects(board: Board, sources: Sequence[Path], flags: Sequence[str]) -> list[str]:
+    def compile_one(source: Path) -> str:
+        source = source.relative_to(board.source)
+        arguments = [*_COMPILE, f"-I{_PUBLIC}", *flags, "-c", str(source)]
+        return str(_gcc(board, arguments, ".o", _with_headers(board.source, source)))
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(compile_one, sources))
+
+
+def _with_headers(root: Path, source: Path) -> list[Path]:
+    found = [source]
+    for path in found:
+        for name in _INCLUDE.findall((root / path).read_bytes()):
+            for folder in (path.parent, _PUBLIC):
+                header = Path(os.path.normpath(folder / name.decode()))
+                if header not in found and (root / header).is_file():
+                    found.append(header)
+    return found
+
+
+def _gcc(board: Board, arguments: Sequence[str], suffix: str, reads: Sequence[Path] = ()) -> Path:
+    extra = shlex.split(os.environ.get("EMGC_CFLAGS", ""))
+    gcc = need_tool(_GCC, _PACKAGES)
+    command = [gcc, f"-mcpu={board.cpu}", "-mthumb", _OPTIMISE, *extra, *arguments]
+    contents = [(board.source / path).read_bytes() for path in reads]
+    digest = hashlib.sha256(repr((_version(gcc), command, contents)).encode()).hexdigest()
+    output = _cache() / (digest[:32] + suffix)
+    if not output.exists():
+        with tempfile.TemporaryDirectory(dir=output.parent) as folder:
+            partial = Path(folder, output.name)
+            _run([*command, "-o", partial], board.source)
+            partial.replace(output)
+    return output
+
+
+def _cache() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    folder = Path(os.environ.get("EMGC_CACHE") or Path(home, "emgc")).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DeviceError(
+            f"cannot keep the built firmware in {folder} ({error.strerror}): "
+            "set EMGC_CACHE to a folder that you may write to"
+        ) from error
+    return folder
+
+
+@functools.cache
+def _version(gcc: str) -> str:
+    if not Path(_run([gcc, "-print-file-name=nano.specs"]).strip()).is_absolute():
+        raise DeviceError(
+            f"{_GCC} has no C library; on Debian and Ubuntu: sudo apt-get install {_PACKAGES}"
+        )
+    return _run([gcc, "-dumpfullversion"]).strip()
+
+
+def _run(command: Sequence[str | Path], folder: Path | None = None) -> str:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise DeviceError(f"{Path(command[0]).name} failed:\n{done.stderr.strip()}")
+    return done.stdout

@@ -1,0 +1,79 @@
+"""Runs a board's firmware under QEMU, with its UART on a pyserial port."""
+
+import contextlib
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+
+import serial
+from serial.urlhandler import protocol_socket
+
+from emgc.errors import DeviceError, OptionError
+from emgc_hostsim.boards import Board
+from emgc_hostsim.build import firmware, need_tool
+
+_SHIFT = 7
+INSTRUCTION_SECONDS = 2**_SHIFT * 1e-9
+"""How far the emulated clock moves for each instruction, which makes a timer count them."""
+
+
+class _SocketPort(protocol_socket.Serial):
+    """pyserial's own reads a byte at a time, and sleeps when it closes."""
+
+    _socket: socket.socket
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._socket.recv(1 << 16, socket.MSG_PEEK)) if super().in_waiting else 0
+
+    def close(self) -> None:
+        if self.is_open:
+            self._socket.close()
+            self.is_open = False
+
+
+@contextlib.contextmanager
+def emulate(
+    board: Board, arguments: Sequence[str] = (), count: bool = True
+) -> Iterator[serial.SerialBase]:
+    """Build the firmware if need be and boot it.
+
+    `arguments` are passed on to QEMU. With `count`, instructions and not the host drive its clock.
+    """
+    if not board.qemu:
+        raise OptionError(f"QEMU cannot emulate {board.name}: flash it and use --port")
+    qemu = need_tool("qemu-system-arm", "qemu-system-arm")
+    image = firmware(board)
+    with socket.create_server(("127.0.0.1", 0)) as server, tempfile.TemporaryFile() as errors:
+        command = [
+            *(qemu, *board.qemu, "-kernel", str(image), "-no-reboot"),
+            *("-display", "none", "-monitor", "none"),
+            *(("-icount", f"shift={_SHIFT},align=off,sleep=off") if count else ()),
+            *("-chardev", f"socket,id=uart,fd={server.fileno()},server=on,wait=on,nodelay=on"),
+            *("-serial", "chardev:uart", *arguments),
+        ]
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stderr=errors, pass_fds=[server.fileno()]
+        )
+        try:
+            with _SocketPort(f"socket://127.0.0.1:{server.getsockname()[1]}", timeout=0.1) as port:
+                server.close()  # so that the port fails at once if QEMU does
+                yield port
+        except (serial.SerialException, ConnectionError) as error:
+            reason = "the firmware faulted"
+            if _end(process) > 0:
+                errors.seek(0)
+                reason = errors.read().decode(errors="replace").strip()
+            raise DeviceError(f"QEMU stopped while running {board.name}: {reason}") from error
+        finally:
+            _end(process)
+
+
+def _end(process: "subprocess.Popen[bytes]") -> int:
+    process.terminate()
+    try:
+        return process.wait(5)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        return process.wait()

@@ -1,0 +1,40 @@
+"""Build the firmware and put it on a board."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from emgc.cli.common import DONE
+from emgc.errors import InputError
+from emgc.flash import RECIPES, flash
+from emgc.formats.atomic import atomic_output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("board", choices=RECIPES)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--drive", type=Path, metavar="FOLDER", help="where the board's USB drive is mounted")
+    add("--tool", help="picotool, st-flash, openocd or pyocd (default: the first one installed)")
+    add("-o", "--output", type=Path, metavar="FILE", help="only write the image to FILE")
+    parser.add_argument("--image", type=Path, metavar="FILE", help="flash FILE; build nothing")
+    parser.add_argument("--force", action="store_true", help="overwrite the output file")
+
+
+def run(args: argparse.Namespace) -> int:
+    from emgc_hostsim.boards import find_board
+    from emgc_hostsim.build import flash_image
+
+    board = find_board(args.board)
+    if args.image and args.image.suffix.lower() != f".{board.image}":
+        raise InputError(f"{board.name} takes a .{board.image} file, not {args.image.name}")
+    data = args.image.read_bytes() if args.image else flash_image(board)
+    if args.output:
+        with atomic_output(args.output, args.force) as file:
+            file.write(data)
+        print(f"{args.output}: {len(data):,} bytes")
+        return DONE
+    with tempfile.TemporaryDirectory() as folder:
+        image = Path(folder, f"emgc.{board.image}")
+        image.write_bytes(data)
+        print(f"{board.name}: {flash(board.name, image, args.drive, args.tool)}")
+    return DONE
