@@ -1,0 +1,172 @@
+"""Read the files that acquisition software saves, and write those that analysis tools open."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from emgc.errors import EmgcError, InputError, OptionError
+from emgc.formats.atomic import StrPath, atomic_output
+from emgc.formats.detect import Kind, detect
+from emgc.formats.quantise import quantise
+from emgc.formats.selection import emg_first, select_channels, select_rate
+from emgc.formats.source import SYNTHETIC, ChannelChoice, Request, Source, listed, note
+from emgc.recording import LazyRecording, Recording
+
+__all__ = ["open_all", "read", "read_all", "write"]
+
+Writer = Callable[[BinaryIO, Sequence[LazyRecording]], None]
+
+_WRITERS = {
+    ".bdf": "edf.writer:write_bdf",
+    ".edf": "edf.writer:write_edf",
+    ".csv": "table.writer:write_csv",
+    ".wav": "wav:write_wav",
+    ".npy": "binary:write_npy",
+    ".mat": "matlab:write_mat",
+    ".emgc": "stream:write_emgc",
+}
+
+
+def read(
+    path: StrPath,
+    rate_hz: float | None = None,
+    channels: ChannelChoice | None = None,
+    **options: Any,
+) -> Recording:
+    """Read a file of any supported format.
+
+    Of a file with several rates this gives the channels that it calls EMG, or else the fastest.
+    Whatever is left out, rounded or damaged is told in an `EmgcWarning`.
+
+    Parameters
+    ----------
+    rate_hz
+        The rate, for a file that does not give it. It overrides a file's only rate, and chooses
+        among several.
+    channels
+        Names, patterns such as ``"EMG*"``, numbers from 0, ranges such as ``"0-7"``, or ``"all"``:
+        a list, or one string with commas. For raw binary, their number or their names.
+    variable : str, optional
+        The array of a MATLAB, HDF5 or .npz file that holds the samples; patterns and commas work.
+    channel_axis : {0, 1}, optional
+        0 if each row of an array is a channel, 1 if each column is.
+    dtype : str, optional
+        Read the file as raw binary of this type: ``"int16"``, ``"int24"``, ``">f4"`` and so on.
+    skip : int, optional
+        Lines of text, or bytes of raw binary, to pass over first.
+    encoding : str, optional
+        Of text that is neither UTF-8 nor UTF-16.
+    decimal : {".", ","}, optional
+        The decimal mark of text.
+
+    Raises
+    ------
+    OptionError
+        If the file leaves something open; the message names the option that settles it.
+    InputError
+        If the file cannot be read.
+    """
+    first, *others = _open(Request(Path(path), rate_hz, channels, **options))
+    if others:
+        names = listed((channel.name for other in others for channel in other.head.channels), 6)
+        rates = listed(f"{other.head.rate_hz:.10g}" for other in others)
+        note(f"{Path(path).name}: left out {names}, at {rates} Hz; emgc.read_all gives every rate")
+    return _load([first], path)[0]
+
+
+def read_all(
+    path: StrPath,
+    rate_hz: float | None = None,
+    channels: ChannelChoice | None = None,
+    **options: Any,
+) -> list[Recording]:
+    """As `read`, but give a recording for each rate, starting with the one that `read` gives."""
+    return _load(open_all(path, rate_hz, channels, **options), path)
+
+
+def open_all(
+    path: StrPath,
+    rate_hz: float | None = None,
+    channels: ChannelChoice | None = None,
+    **options: Any,
+) -> list[LazyRecording]:
+    """As `read_all`, but leave the samples on disk, and the report of damage to the caller."""
+    return _open(Request(Path(path), rate_hz, channels, **options))
+
+
+def write(
+    path: StrPath,
+    recording: Recording | LazyRecording | Sequence[Recording | LazyRecording],
+    *,
+    force: bool = False,
+) -> None:
+    """Write .bdf, .edf, .csv, .wav, .npy, .mat or lossless .emgc, as the name's ending says.
+
+    The file appears whole or not at all.
+
+    Parameters
+    ----------
+    recording
+        One recording, or one for each rate.
+    force
+        Replace the file if it exists.
+
+    Raises
+    ------
+    InputError
+        If the file exists, or the format cannot hold the recording; the message names one that can.
+    """
+    given = recording if isinstance(recording, Sequence) else [recording]
+    if not given or not all(isinstance(item, Recording | LazyRecording) for item in given):
+        raise InputError("write takes a Recording, or a list of them")
+    writer: Writer = _function(writer_of(path))
+    with atomic_output(path, force) as file:
+        writer(file, [item.lazy() if isinstance(item, Recording) else item for item in given])
+
+
+def writer_of(path: StrPath) -> str:
+    """The name of the function that writes `path`; raises if there is none."""
+    try:
+        return _WRITERS[Path(path).suffix.lower()]
+    except KeyError:
+        raise OptionError(f"cannot write {path}: its name must end in {listed(_WRITERS)}") from None
+
+
+def _function(name: str) -> Any:
+    """A format's module is imported when it is first needed, as some libraries are slow to load."""
+    module, _, function = name.partition(":")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), function)
+
+
+def _open(request: Request) -> list[LazyRecording]:
+    try:
+        kind = detect(request)
+        sources: list[Source] = _function(kind.value)(request)
+        if kind is not Kind.EMGC:
+            sources = emg_first(sources)
+        if kind is not Kind.RAW:
+            sources = select_channels(sources, request)
+        return [
+            _flagged(quantise(source, request.note)) for source in select_rate(sources, request)
+        ]
+    except EmgcError as error:
+        if str(request.path) not in str(error):
+            error.args = (f"{request.path}: {error}",)
+        raise
+
+
+def _flagged(stream: LazyRecording) -> LazyRecording:
+    """Know again a file that was written from spectrum mode."""
+    head = stream.head
+    if head.synthetic or all(event.text != SYNTHETIC for event in head.events):
+        return stream
+    return replace(stream, head=replace(head, metadata={**head.metadata, "synthetic": True}))
+
+
+def _load(streams: Sequence[LazyRecording], path: StrPath) -> list[Recording]:
+    recordings = [stream.load() for stream in streams]
+    for sentence in dict.fromkeys(text for recording in recordings for text in recording.damage):
+        note(f"{Path(path).name} is damaged: {sentence}")
+    return recordings

@@ -1,0 +1,85 @@
+"""Tell a file's format from its first bytes, and from its name only where they say nothing."""
+
+from enum import Enum
+
+from emgc.errors import InputError
+from emgc.formats.edf.header import BDF_MAGIC, EDF_MAGIC
+from emgc.formats.source import Request
+from emgc.formats.table.text import sniff_encoding
+
+
+class Kind(Enum):
+    """Each format, and the function that opens it."""
+
+    C3D = "c3d:open_c3d"
+    EDF = "edf.reader:open_edf"
+    EMGC = "stream:open_emgc"
+    HDF5 = "hdf5:open_hdf5"
+    MATLAB = "matlab:open_mat"
+    NPY = "binary:open_npy"
+    NPZ = "variables:open_npz"
+    RAW = "binary:open_raw"
+    TABLE = "table.reader:open_table"
+    WAV = "wav:open_wav"
+    WFDB = "wfdb:open_wfdb"
+
+
+_MAGIC = {
+    BDF_MAGIC: Kind.EDF,
+    b"\x93NUMPY": Kind.NPY,
+    b"\x89HDF\r\n": Kind.HDF5,
+    b"MATLAB 7.3": Kind.HDF5,
+    b"MATLAB 5.0": Kind.MATLAB,
+    b"RIFF": Kind.WAV,
+    b"RF64": Kind.WAV,
+    b"fLaC": Kind.WAV,
+}
+_SUFFIXES = {
+    Kind.C3D: ".c3d",
+    Kind.EDF: ".edf .bdf",
+    Kind.EMGC: ".emgc",
+    Kind.HDF5: ".h5 .hdf5",
+    Kind.MATLAB: ".mat",
+    Kind.NPY: ".npy",
+    Kind.NPZ: ".npz",
+    Kind.WAV: ".wav .w64 .flac .aif .aiff",
+    Kind.WFDB: ".hea",
+}
+_RAW_SUFFIXES = (".raw", ".bin", ".dat", ".pcm")
+_FOREIGN = {
+    b"PK\x03\x04": "a workbook or a ZIP archive: save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"\x1f\x8b\x08": "compressed with gzip: unpack it first",
+}
+
+
+def detect(request: Request) -> Kind:
+    """The format of a file."""
+    path, suffix = request.path, request.path.suffix.lower()
+    if not path.is_file():
+        raise InputError("it is not a regular file" if path.exists() else "there is no such file")
+    with path.open("rb") as file:
+        start = file.read(256)
+    if not start:
+        raise InputError("it is empty")
+    if request.dtype is not None:
+        return Kind.RAW
+    if suffix == ".dat" and path.with_suffix(".hea").is_file():
+        return Kind.WFDB
+    if start.startswith(EDF_MAGIC) and b"\n" not in start and start[170:171] == b".":
+        return Kind.EDF
+    kinds = [kind for magic, kind in _MAGIC.items() if start.startswith(magic)]
+    kinds += [kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes.split()]
+    if kinds:
+        return kinds[0]
+    for magic, advice in _FOREIGN.items():
+        if start.startswith(magic):
+            raise InputError(f"it is {advice}")
+    if suffix not in (".raw", ".pcm") and (request.encoding or sniff_encoding(path)):
+        return Kind.TABLE
+    if suffix in _RAW_SUFFIXES:
+        return Kind.RAW
+    raise InputError(
+        "its format is not known: expected EDF, BDF, WFDB, WAV, C3D, MATLAB, HDF5, NumPy, "
+        "delimited text or .emgc; for raw binary, give --dtype, --channels and --rate"
+    )

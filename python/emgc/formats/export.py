@@ -1,0 +1,155 @@
+"""What the writers share: a recording in blocks, as numbers or as words of a fixed size."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emgc.errors import InputError
+from emgc.formats.precision import Precision
+from emgc.formats.source import SYNTHETIC, Values, block_spans, listed, note
+from emgc.recording import LazyRecording, Recording, Span
+
+Annotation = tuple[float, float | None, str]  # onset and duration in seconds, and text
+Counts = NDArray[np.int32]
+
+
+def first_stream(streams: Sequence[LazyRecording], kind: str) -> LazyRecording:
+    """The stream for a format that holds only one."""
+    if len(streams) > 1:
+        rates = listed(f"{stream.head.rate_hz:.10g}" for stream in streams[1:])
+        note(
+            f"{kind} holds one rate, so the channels at {rates} Hz are left out; "
+            "choose them with --stream, or write .bdf, .csv or .mat"
+        )
+    return streams[0]
+
+
+def annotations(streams: Sequence[LazyRecording]) -> list[Annotation]:
+    """The events of all streams in order of time; one that several streams share comes once."""
+    found: Counter[Annotation] = Counter()
+    for stream in streams:
+        rate_hz = stream.head.rate_hz
+        found |= Counter(
+            (
+                *(event.seconds or (event.sample / rate_hz, event.duration / rate_hz or None)),
+                event.text or (str(event.code) if event.code or not event.seconds else ""),
+            )
+            for event in stream.head.events
+        )
+    marked = any(text == SYNTHETIC for _, _, text in found)
+    warning = not marked and any(stream.head.synthetic for stream in streams)
+    first: list[Annotation] = [(0.0, None, SYNTHETIC)] if warning else []
+    return sorted([*first, *found.elements()], key=lambda annotation: annotation[0])
+
+
+def has_holes(head: Recording) -> bool:
+    """True if any value is absent."""
+    return bool(head.gaps) or any(channel.missing for channel in head.channels)
+
+
+def is_scaled(head: Recording) -> bool:
+    """True if physical values differ from the samples."""
+    return any((channel.scale, channel.offset) != (1, 0) for channel in head.channels)
+
+
+class Holes:
+    """Where a recording has no values, for any range of rows, without a walk over every span."""
+
+    def __init__(self, head: Recording) -> None:
+        self._width = len(head.channels)
+        spans: list[tuple[slice | int, Sequence[Span]]] = [(slice(None), head.gaps)]
+        spans += [(column, channel.missing) for column, channel in enumerate(head.channels)]
+        self._edges = [(columns, np.ravel(some)) for columns, some in spans if some]
+
+    def mask(self, start: int, stop: int) -> NDArray[np.bool_]:
+        """Rows x channels: True where there is no value."""
+        mask = np.zeros((stop - start, self._width), bool)
+        for columns, edges in self._edges:
+            mask[np.searchsorted(edges, np.arange(start, stop), "right") % 2 == 1, columns] = True
+        return mask
+
+
+class Numbers:
+    """Physical values, NaN where absent, rounded as the source file had them."""
+
+    def __init__(self, stream: LazyRecording) -> None:
+        channels = stream.head.channels
+        self._read, self._holes = stream.read, Holes(stream.head)
+        self._scales = np.array([channel.scale for channel in channels], np.float64)
+        self._offsets = np.array([channel.offset for channel in channels], np.float64)
+        self._precisions = [Precision.from_metadata(channel.metadata) for channel in channels]
+
+    def read(self, start: int, stop: int) -> Values:
+        """Rows x channels."""
+        values = self._read(start, stop) * self._scales + self._offsets
+        for column, precision in enumerate(self._precisions):
+            values[:, column] = precision.round(values[:, column]) + 0.0  # no negative zero
+        values[self._holes.mask(start, stop)] = np.nan
+        return values
+
+
+def number_type(head: Recording) -> np.dtype[Any]:
+    """Integers that hold the samples if they are the physical values and none is absent."""
+    if is_scaled(head) or has_holes(head):
+        single = all(Precision.from_metadata(c.metadata).single for c in head.channels)
+        return np.dtype("<f4" if single else "<f8")
+    if head.bits is None:
+        return head.samples.dtype.newbyteorder("<")
+    size = 1 if head.bits <= 8 else 2 if head.bits <= 16 else 4
+    return np.dtype(f"<{'u' if head.unsigned else 'i'}{size}")
+
+
+def number_blocks(stream: LazyRecording) -> Iterator[tuple[int, Values]]:
+    """Yield ``(start, values)`` in order, as `number_type`."""
+    dtype = number_type(stream.head)
+    read = Numbers(stream).read if dtype.kind == "f" else stream.read
+    for start, stop in block_spans(stream.length, len(stream.head.channels)):
+        yield start, read(start, stop).astype(dtype, copy=False)
+
+
+def word_shifts(stream: LazyRecording, bits: int, kind: str, instead: str) -> Counts:
+    """What to take from each channel's samples to make them signed words of `bits` bits."""
+    head, half = stream.head, 1 << (bits - 1)
+    if head.bits is not None and head.bits <= bits:
+        return np.full(len(head.channels), half * (head.unsigned and head.bits == bits), np.int32)
+    holes, limits = Holes(head), np.iinfo(np.int64)
+    low, high = (np.full(len(head.channels), limit) for limit in (limits.max, limits.min))
+    for start, stop in block_spans(stream.length, len(head.channels)):
+        block, present = stream.read(start, stop).astype(np.int64), ~holes.mask(start, stop)
+        low = np.minimum(low, block.min(axis=0, where=present, initial=limits.max))
+        high = np.maximum(high, block.max(axis=0, where=present, initial=limits.min))
+    low, high = np.where(low <= high, [low, high], 0)
+    if wide := [c.name for c, span in zip(head.channels, high - low, strict=True) if span >> bits]:
+        needed = int((high - low).max()).bit_length()
+        raise InputError(
+            f"{kind} holds {bits} bits a sample, and {listed(wide, 4)} would need {needed}: "
+            f"write {instead} instead"
+        )
+    shifts: Counts = np.where((low >= -half) & (high < half), 0, (low + high + 1) // 2)
+    return shifts
+
+
+class Words:
+    """Shifted samples, read in order. Holes and rows past the end repeat the value before."""
+
+    def __init__(self, stream: LazyRecording, shifts: Counts, first: Counts | None = None) -> None:
+        self._stream, self._shifts, self._holes = stream, shifts, Holes(stream.head)
+        self._last = np.zeros(len(shifts), np.int32) if first is None else first
+        self._at = 0
+
+    def take(self, rows: int) -> Counts:
+        """The next `rows` rows."""
+        start, stop = self._at, min(self._at + rows, self._stream.length)
+        words = np.empty((1 + rows, len(self._shifts)), np.int32)
+        words[0], words[1 : 1 + stop - start] = self._last, self._stream.read(start, stop)
+        words[1:] -= self._shifts.astype(np.int32)
+        absent = self._holes.mask(start, stop)
+        if absent.any():
+            latest = np.where(absent, 0, np.arange(1, 1 + len(absent), dtype=np.int32)[:, None])
+            words[1 : 1 + len(absent)] = np.take_along_axis(words, np.maximum.accumulate(latest), 0)
+        words[1 + stop - start :] = words[stop - start]
+        self._at, self._last = stop, words[-1].copy()
+        return words[1:]

@@ -1,0 +1,19 @@
+""".emgc as one format among the others."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+from emgc.formats.source import Request, Source
+from emgc.reader import open_stream
+from emgc.recording import LazyRecording
+from emgc.writer import encode_chunks
+
+
+def open_emgc(request: Request) -> list[Source]:
+    """A source for each stream."""
+    return [Source(stream.head, stream.length, stream.read) for stream in open_stream(request.path)]
+
+
+def write_emgc(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
+    """Lossless, with the default options."""
+    file.writelines(encode_chunks(streams))

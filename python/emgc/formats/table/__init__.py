@@ -1,0 +1,1 @@
+"""Delimited text: one reader for every vendor's export, and the CSV writer."""

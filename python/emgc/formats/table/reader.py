@@ -1,0 +1,236 @@
+"""Give each column its role, and gather the signals by their time axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgc.errors import InputError
+from emgc.formats import vocabulary as vocab
+from emgc.formats.source import Request, Source, describe, listed, spread
+from emgc.formats.table import cells
+from emgc.formats.table.body import Body, Tally
+from emgc.formats.table.cells import Kind
+from emgc.formats.table.header import Column, Role, read_header
+from emgc.formats.table.layout import find_layout
+from emgc.formats.table.text import Text
+from emgc.formats.table.vendors import apply_vendor_rules
+from emgc.formats.timing import Timing, timing
+from emgc.recording import Channel, Event, Floats
+
+_PROBE_ROWS = 4096
+_CONVINCING_ROWS = 8
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The rows that hold a column's samples, and their times."""
+
+    first: int
+    stride: int
+    timing: Timing
+
+
+def open_table(request: Request) -> list[Source]:
+    """A source for each rate."""
+    return _Table(request).sources()
+
+
+class _Table:
+    def __init__(self, request: Request) -> None:
+        self.request, self.text = request, Text(request)
+        self.layout = find_layout(self.text, request)
+        self.header = read_header(self.layout)
+        apply_vendor_rules(self.header)
+        self.columns = self.header.columns
+        self.body = Body(self.text, self.layout, self.columns, request)
+        self.tallies = self.body.tallies
+        probe = self.body.read(0, min(self.body.rows, _PROBE_ROWS), range(len(self.columns)))
+        for index, column in enumerate(self.columns):
+            values = probe[:, index]
+            column.role = column.role or self.role(index, values[np.isfinite(values)])
+        self.timings: dict[tuple[int, float | None], Timing] = {}
+
+    def having(self, *roles: Role) -> list[int]:
+        return [index for index, column in enumerate(self.columns) if column.role in roles]
+
+    def title(self, index: int) -> str:
+        return self.columns[index].name or f"column {index + 1}"
+
+    def role(self, index: int, values: Floats) -> Role:
+        column, tally = self.columns[index], self.tallies[index]
+        steps, whole = np.diff(values), bool((values == np.rint(values)).all())
+        if tally.labels is not None and whole and len(tally.labels) <= 4 + self.body.rows / 4:
+            return Role.EVENT
+        if tally.labels is not None and not tally.values:
+            return Role.EVENT
+        if tally.bad > tally.values or not (tally.values or (tally.rows and column.name)):
+            return Role.IGNORED
+        if column.kind is Kind.TEXT:
+            return Role.IGNORED
+        named = vocab.is_time(column.name) or (vocab.time_unit(column.unit) and not index)
+        if column.kind is Kind.CLOCK or (named and (steps < 0).sum() <= len(steps) / 10):
+            return Role.TIME
+        if sum(other.values > 0 for other in self.tallies) == 1:
+            return Role.SIGNAL
+        if vocab.is_counter(column.name) and whole and (steps < 0).sum() <= len(steps) / 2:
+            return Role.SPARE
+        if not any(other.values for other in self.tallies[:index]) and _advances(steps):
+            if not whole or values[0] > 1e9:
+                self.request.note(f"{self.title(index)} only advances, so it is taken as the time")
+                return Role.TIME
+            if "emg" not in column.name.lower():
+                return Role.SPARE
+        return Role.SIGNAL
+
+    def sources(self) -> list[Source]:
+        signals = self.having(Role.SIGNAL, Role.SPARE)
+        if not self.having(Role.SIGNAL):
+            found = listed(map(self.title, range(len(self.columns))))
+            raise InputError(f"none of its columns holds a signal: {found}")
+        self.report()
+        groups: dict[_Axis, list[int]] = {}
+        for index in signals:
+            groups.setdefault(self.axis(index), []).append(index)
+        unnamed = [i for i in self.having(Role.SIGNAL) if not self.columns[i].name]
+        names = {index: f"ch{self.having(Role.SIGNAL).index(index) + 1}" for index in unnamed}
+        return [
+            self.source(axis, group, [names.get(index) or self.title(index) for index in group])
+            for axis, group in groups.items()
+        ]
+
+    def report(self) -> None:
+        ignored = [
+            i for i in self.having(Role.IGNORED) if self.columns[i].name or self.tallies[i].rows
+        ]
+        used = [
+            (self.having(Role.TIME), "time"),
+            (self.having(Role.EVENT), "kept as events"),
+            ([i for i in ignored if self.tallies[i].rows], "text"),
+            ([i for i in ignored if not self.tallies[i].rows], "empty"),
+        ]
+        if parts := [f"{listed(map(self.title, some))} ({why})" for some, why in used if some]:
+            self.request.note(f"columns left out of the channels: {'; '.join(parts)}")
+        for index in self.having(Role.SIGNAL, Role.TIME):
+            tally = self.tallies[index]
+            line, cell = tally.first_bad
+            found = f"line {line} has {self.text.clean(cell)[:40]!r} in {self.title(index)}"
+            if tally.bad > max(3, tally.values // 20):
+                raise InputError(f"{found}, and {tally.bad - 1} more of its cells are no numbers")
+            if tally.bad:
+                more = f" (and {tally.bad - 1} more like it)" if tally.bad > 1 else ""
+                self.body.damage.append(f"{found}{more}, which is kept as a missing value")
+
+    def clock_of(self, index: int) -> int | None:
+        """The time column of a signal: the only one, or the nearest on the side they are on."""
+        times, signals = self.having(Role.TIME), self.having(Role.SIGNAL)
+        starts = [time for time in times if time - 1 not in times]
+        if len(starts) < 2 or not any(starts[0] < signal < starts[-1] for signal in signals):
+            return min(times, key=lambda t: -self.distinct_times(t), default=None)
+        if signals[0] < starts[0]:
+            return next((time for time in starts if time > index), starts[-1])
+        return max((time for time in starts if time < index), default=starts[0])
+
+    def distinct_times(self, index: int) -> int:
+        return len(np.unique(self.body.read(0, min(self.body.rows, 256), [index])))
+
+    def axis(self, index: int) -> _Axis:
+        column, tally, clock = self.columns[index], self.tallies[index], self.clock_of(index)
+        sparse = tally.stride > 1 and _CONVINCING_ROWS <= tally.values
+        sparse = sparse and tally.values >= 0.9 * self.body.rows / tally.stride
+        first, stride = (tally.first % tally.stride, tally.stride) if sparse else (0, 1)
+        stated = column.rate_hz or self.header.rate_hz
+        if clock is None:
+            cause = "the table has no time column and does not give its rate"
+            rate_hz = self.request.rate(stated, cause)
+            return _Axis(first, stride, Timing(rate_hz if column.rate_hz else rate_hz / stride))
+        of_rows = stated and stated * (stride if column.rate_hz else 1)
+        if (clock, of_rows) not in self.timings:
+            self.timings[clock, of_rows] = self.timing(clock, of_rows)
+        found = self.timings[clock, of_rows]
+        if sparse and found.breaks:
+            return _Axis(0, 1, found)
+        return _Axis(first, stride, replace(found, rate_hz=found.rate_hz / stride))
+
+    def timing(self, clock: int, stated: float | None) -> Timing:
+        column = self.columns[clock]
+        unit = vocab.time_unit(column.unit) or vocab.time_unit(column.name)
+        found = timing(
+            self.request,
+            self.title(clock),
+            lambda start, stop: self.body.read(start, stop, [clock])[:, 0],
+            self.tallies[clock].rows,
+            1.0 if column.kind is Kind.CLOCK else unit,
+            stated,
+        )
+        row = self.layout.sample[0]
+        if clock < len(row) and (start := cells.moment(row[clock])):
+            return replace(found, first_s=0.0, start_time=start)
+        return found
+
+    def source(self, axis: _Axis, group: Sequence[int], names: Sequence[str]) -> Source:
+        clocks = {self.clock_of(index) for index in group} - {None}
+        own = [clock for clock in clocks if clock is not None]
+        last = max(self.tallies[index].rows for index in [*group, *own])
+        rows = len(range(axis.first, last, axis.stride))
+
+        def read(start: int, stop: int) -> Floats:
+            first, end = (axis.first + row * axis.stride for row in (start, stop))
+            return self.body.read(first, end, group, axis.stride)
+
+        spread_read, length, gaps = spread(read, rows, axis.timing.breaks)
+        metadata = self.header.metadata()
+        if axis.timing.first_s:
+            metadata["first_time_s"] = axis.timing.first_s
+        columns = [self.columns[index] for index in group]
+        head = describe(
+            axis.timing.rate_hz,
+            [Channel(n, c.unit, metadata=c.metadata) for n, c in zip(names, columns, strict=True)],
+            gaps=gaps,
+            events=self.events(axis) if last == self.body.rows else [],
+            start_time=axis.timing.start_time or self.header.start_time,
+            metadata=metadata,
+            damage=tuple(self.body.damage),
+        )
+        spare = frozenset(n for n, column in enumerate(columns) if column.role is Role.SPARE)
+        return Source(head, length, spread_read, spare)
+
+    def events(self, axis: _Axis) -> list[Event]:
+        runs = [(row, row + 1, text) for row, text in self.body.remarks]
+        for index in self.having(Role.EVENT):
+            runs += _labelled(self.columns[index], self.tallies[index])
+        rows, places = np.array([(0, 0), *axis.timing.breaks]).T
+
+        def place(row: int) -> int:
+            run = np.searchsorted(rows, row, "right") - 1
+            return int(row - rows[run] + places[run]) // axis.stride
+
+        events = []
+        for start, stop, text in sorted(runs):
+            duration = place(stop - 1) + 1 - place(start) if stop > start + 1 else 0
+            text = self.text.clean(text)
+            for part in text.removeprefix("'").split(" | ") if self.header.escaped else [text]:
+                events.append(Event(place(start), part, duration))
+        return events
+
+
+def _advances(steps: Floats) -> bool:
+    """True for the steps of a time or a counter: never back, unless to wrap, and mostly alike."""
+    if len(steps) < _CONVINCING_ROWS:
+        return False
+    usual = np.median(steps)
+    return bool(usual > 0 and (np.abs(steps - usual) <= usual / 4).mean() >= 0.9) or bool(
+        steps.min() >= 0 and (steps > 0).sum() >= 100
+    )
+
+
+def _labelled(column: Column, tally: Tally) -> list[tuple[int, int, str]]:
+    """The runs of an event column. A number is named after its column, and zero is no event."""
+    runs = []
+    for start, stop, text in tally.labels or []:
+        value = cells.number(text, tally.mark or ".")
+        if value is None:
+            runs.append((start, stop, text))
+        elif value and np.isfinite(value):
+            runs.append((start, stop, f"{column.name} {value:.15g}"))
+    return runs

@@ -1,0 +1,76 @@
+"""The lines of a text file, whatever its encoding and line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from emgc.errors import InputError, OptionError
+from emgc.formats.source import Request
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFF_BYTES = 4096
+_LONGEST_LINE = 1 << 22
+_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
+
+
+def sniff_encoding(path: Path) -> str | None:
+    """The encoding that the start of a file shows, or None if it is not text."""
+    with path.open("rb") as file:
+        start = file.read(_SNIFF_BYTES)
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and start.count(0) > len(start) / 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    text = start.decode(encoding, "replace")
+    odd = len(_CONTROL.findall(text)) > 2 + len(text) / 50
+    return None if odd or sum(map(str.isascii, text)) < len(text) / 2 else encoding
+
+
+class Text:
+    """A text file. Bytes that are not UTF-8 are let through, and `clean` gives them a meaning."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._guessed = request, False
+        self._encoding = request.encoding or sniff_encoding(request.path) or "utf-8-sig"
+        try:
+            "".encode(self._encoding)
+        except LookupError:
+            raise OptionError(f"there is no text encoding {self._encoding}") from None
+        if codecs.lookup(self._encoding).name == "utf-8":
+            self._encoding = "utf-8-sig"
+
+    def lines(self, first: int) -> Iterator[str]:
+        """Lines with their ends, from number `first` on, counting from 0."""
+        lenient = self._request.encoding is None and self._encoding == "utf-8-sig"
+        errors = "surrogateescape" if lenient else "strict"
+        with self._request.path.open(encoding=self._encoding, errors=errors) as file:
+            try:
+                for line in islice(iter(lambda: file.readline(_LONGEST_LINE), ""), first, None):
+                    if len(line) == _LONGEST_LINE:
+                        raise InputError("a line is over 4 MB long: a table has a row a sample")
+                    yield line
+            except UnicodeError as error:
+                raise InputError(f"not {self._encoding} text: give --encoding ({error})") from error
+
+    def clean(self, text: str) -> str:
+        """A name or a label as it was meant, on one line."""
+        if _UNDECODED.search(text):
+            text = _UNDECODED.sub(_as_western, text)
+            if not self._guessed:
+                self._guessed = True
+                self._request.note(
+                    f"it is not UTF-8, so its text is read as Windows-1252, as in {text[:60]!r}; "
+                    "--encoding gives another code page"
+                )
+        return re.sub("[\n\xa0]", " ", _CONTROL.sub("", text)).strip(" \ufeff")
+
+
+def _as_western(match: re.Match[str]) -> str:
+    return match[0].encode(errors="surrogateescape").decode("cp1252", "replace")

@@ -1,0 +1,150 @@
+"""The rate, and the dropped samples, that a column of times implies."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from emgc.formats.precision import Precision, simplest
+from emgc.formats.source import Request, block_spans
+from emgc.recording import Floats, Span
+
+Times = Callable[[int, int], Floats]
+
+_PROBE = 1 << 16  # rows from which the usual step is taken
+_WINDOWS, _WINDOW = 16, 4096  # rows to which the rate is fitted
+_MOST_JUMPS = 100_000
+_RARE = 0.02
+_AGREE = 0.01
+_EPOCH_SECONDS = (6e8, 4e9)  # 1989 to 2096
+_LIKELY_HZ = (10, 200_000)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A time axis. `breaks` are for `spread`, and `first_s` is the time of the first row."""
+
+    rate_hz: float
+    breaks: tuple[Span, ...] = ()
+    first_s: float = 0.0
+    start_time: datetime | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class _Pace:
+    """In the column's own unit. If `even`, the times lie on a line between the `jumps`."""
+
+    step: float
+    error: float
+    even: bool
+    jumps: list[tuple[int, float]]  # row, and the time since the row before
+    backwards: int | None = None  # the first such row
+
+
+def timing(
+    request: Request, name: str, times: Times, rows: int, unit: float | None, stated: float | None
+) -> Timing:
+    """Weigh the column `name`, in units of `unit` seconds, against the rate `stated` elsewhere."""
+    pace = _pace(times, rows)
+    if pace is None:
+        return Timing(request.rate(stated, f"the times in {name} do not advance"))
+    if pace.backwards is not None:
+        cause = f"the times in {name} go back at data row {pace.backwards + 1}"
+        rate_hz = request.rate(stated, cause)
+        request.note(f"{cause}; the rows are kept in the order of the file")
+        return Timing(rate_hz)
+    first = float(np.nan_to_num(times(0, 1)[0]))
+    epoch = [u for u in (1, 1e-3, 1e-6, 1e-9) if _EPOCH_SECONDS[0] < first * u < _EPOCH_SECONDS[1]]
+    known = stated or request.rate_hz
+    if unit is None and not (epoch or known) and not _likely(1 / pace.step):
+        request.rate(None, f"{name} advances by {pace.step:.6g} a row, in a unit that is not given")
+    guesses = [u for u in (1, 1e-3, 1e-6) if known and _agree(1 / (pace.step * u), known)]
+    seconds = unit or (guesses or epoch or [1.0])[0]
+    measured = _rate(pace.step * seconds, pace.error * seconds)
+    start = datetime.fromtimestamp(first * seconds, UTC) if seconds in epoch else None
+    first_s = 0.0 if start else first * seconds
+    if known and not _agree(measured, known, pace.error / pace.step):
+        if unit and pace.even and not pace.jumps:
+            if stated:
+                request.note(f"the header says {stated:.10g} Hz, but {name} says {measured:.10g}")
+            return Timing(measured, (), first_s, start)
+        if unit or epoch:
+            request.note(f"the times in {name} are not those of {known:.10g} Hz, and are ignored")
+        return Timing(known, (), 0.0, start)
+    if not pace.even:
+        if not known and pace.error > _AGREE * pace.step:
+            request.rate(None, f"the times in {name} are uneven (about {measured:.4g} Hz)")
+        using = "as given" if known else "their mean; --rate gives another"
+        request.note(f"the times in {name} are uneven: taking {known or measured:.10g} Hz, {using}")
+        return Timing(known or measured, (), first_s, start)
+    breaks, lost = [], 0
+    for row, elapsed in pace.jumps:
+        lost += round(elapsed / pace.step) - 1
+        breaks.append((row, row + lost))
+    if breaks:
+        request.note(f"{name} skips {lost} samples in {len(breaks)} places, which are kept as gaps")
+    return Timing(stated or measured, tuple(breaks), first_s, start)
+
+
+def _likely(rate_hz: float) -> bool:
+    return _LIKELY_HZ[0] * (1 - _AGREE) <= rate_hz <= _LIKELY_HZ[1]
+
+
+def _agree(a: float, b: float, error: float = 0.0) -> bool:
+    return math.isclose(a, b, rel_tol=_AGREE + min(error, 0.1))
+
+
+def _rate(step: float, error: float) -> float:
+    """The roundest rate that the measurement allows."""
+    error = min(error, step / 2)
+    return simplest(1 / (step + error), 1 / (step - error))
+
+
+def _pace(times: Times, rows: int) -> _Pace | None:
+    probe = times(0, min(rows, _PROBE))
+    steps = np.diff(probe)
+    steps, probe = steps[np.isfinite(steps)], probe[np.isfinite(probe)]
+    if not len(steps):
+        return None
+    ends = np.concatenate([probe, times(max(0, rows - _WINDOW), rows)])
+    ends = ends[np.isfinite(ends)]
+    tick = 2 * float(Precision.of(ends).slack(ends).max())
+    usual = float(np.median(steps))
+    # A step that is one tick longer than usual is rounding, unless it is rare.
+    rounding = usual < 4 * tick and (steps.min() <= 0 or (steps >= 1.5 * usual).mean() > _RARE)
+    longest = max(1.5 * usual, usual + 1.5 * tick * rounding)
+    jumps: list[tuple[int, float]] = []
+    for start, stop in block_spans(rows - 1, 1):
+        steps = np.diff(times(start, stop + 1))
+        if len(back := np.flatnonzero(steps < -2 * max(abs(usual), tick))):
+            return _Pace(usual, 0.0, False, [], start + int(back[0]) + 1)
+        found = np.flatnonzero(steps >= longest)[: _MOST_JUMPS - len(jumps)]
+        jumps += zip((found + start + 1).tolist(), steps[found].tolist(), strict=True)
+    edges = np.array([0, *(row for row, _ in jumps), rows])
+    run = int(np.diff(edges).argmax())
+    step, error, worst = _fit(times, int(edges[run]), int(edges[run + 1]))
+    bursts = len(jumps) >= min(_MOST_JUMPS, rows / 8) or (jumps and usual < 1e-5)
+    even = step > 0 and worst <= max(tick, step / 2) and not bursts
+    if not even:
+        step, error, worst = _fit(times, 0, rows)
+        error, jumps = max(error, worst / rows), []
+    return _Pace(step, error, even, jumps) if step > 0 else None
+
+
+def _fit(times: Times, start: int, stop: int) -> tuple[float, float, float]:
+    """The step of a straight line through the times, its error, and the largest residual."""
+    count = min(_WINDOWS, math.ceil((stop - start) / _WINDOW))
+    firsts = np.linspace(start, max(start, stop - _WINDOW), count).astype(int).tolist()
+    spans = [(first, min(first + _WINDOW, stop)) for first in firsts]
+    rows = np.concatenate([np.arange(*span, dtype=float) for span in spans])
+    values = np.concatenate([times(*span) for span in spans])
+    rows, values = rows[np.isfinite(values)], values[np.isfinite(values)]
+    if len(rows) < 2:
+        return 0.0, 0.0, 0.0
+    rows, values = rows - rows.mean(), values - values[0]
+    step = float((rows * values).sum() / (rows * rows).sum())
+    residuals = values - values.mean() - step * rows
+    error = 4 * float(residuals.std() / np.sqrt((rows * rows).sum()))
+    return step, max(error, abs(step) * 1e-11), float(np.abs(residuals).max())
