@@ -17,7 +17,7 @@ from emgc.packets import DEVICE_MODES, PacketType, Parser
 from emgc.protocol import BAUD, Client, Port, Source
 from emgc.recording import LazyRecording, Recording, Samples
 from emgc.streams import choose_format
-from emgc.writer import _recordings as as_recordings
+from emgc.writer import as_recordings as asas_recordings
 from emgc_hostsim.boards import Board, find_board
 from emgc_hostsim.build import encoder_alone, firmware, size_of
 from emgc_hostsim.qemu import INSTRUCTION_SECONDS, emulate
@@ -238,7 +238,7 @@ def prepare(
     if isinstance(samples, LazyRecording):
         source = samples
     else:
-        source = as_recordings(samples, rate_hz)[0].lazy()
+        source = asas_recordings(samples, rate_hz)[0].lazy()
     if seconds is not None:
         source = source.section(0, max(1, round(seconds * source.head.rate_hz)))
     if source.length == 0:

@@ -17,6 +17,7 @@ from emgc.errors import (
     StreamError,
     TargetError,
 )
+from emgc.formats import read, read_all, write
 from emgc.reader import decode, decode_all, open_stream
 from emgc.recording import Channel, Event, Features, LazyRecording, Recording
 from emgc.writer import encode, encode_chunks
@@ -46,4 +47,7 @@ __all__ = [
     "encode",
     "encode_chunks",
     "open_stream",
+    "read",
+    "read_all",
+    "write",
 ]

@@ -161,7 +161,8 @@ class Recording:
 
     def physical(self) -> Floats:
         """The samples in the channels' units, NaN where there is no value."""
-        values: Floats = self.samples * np.array([c.scale for c in self.channels], np.float64)
+        values = self.samples.astype(np.float64)
+        values *= np.array([c.scale for c in self.channels])
         values += np.array([c.offset for c in self.channels])
         values[self.absent()] = np.nan
         return values

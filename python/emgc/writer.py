@@ -47,7 +47,7 @@ def encode(
     OptionError, InputError
         An option, or the input, is not valid.
     """
-    sources = [recording.lazy() for recording in _recordings(samples, rate_hz)]
+    sources = [recording.lazy() for recording in as_recordings(samples, rate_hz)]
     return b"".join(encode_chunks(sources, threads=threads, **options))
 
 
@@ -78,7 +78,8 @@ def encode_chunks(
         )
 
 
-def _recordings(samples: Any, rate_hz: float | None) -> list[Recording]:
+def as_recordings(samples: Any, rate_hz: float | None) -> list[Recording]:
+    """What `encode` takes, as recordings."""
     given = [samples] if isinstance(samples, Recording) else samples
     if isinstance(given, list | tuple) and given and all(isinstance(r, Recording) for r in given):
         if any(rate_hz not in (None, recording.rate_hz) for recording in given):
