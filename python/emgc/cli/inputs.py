@@ -1,9 +1,13 @@
-"""The flags that say how to read an input file."""
+"""The flags that say how to read an input file, and the report of its damage."""
 
 import argparse
+import sys
+from collections.abc import Iterable
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
+from emgc.cli.common import DAMAGED, DONE
 from emgc.formats.source import Request
 
 
@@ -30,5 +34,13 @@ def add_channels_option(add: Any, more_help: str = "") -> None:
 
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_input_options` that were given, as keywords for `emgc.read`."""
-    names = (field.name for field in fields(Request) if field.name != "path")
+    names = (field.name for field in fields(Request) if field.name not in ("path", "progress"))
     return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def report_damage(path: Path, damage: Iterable[str]) -> int:
+    """Print each sign of damage once, and give the exit status of a command that wrote its output."""
+    sentences = dict.fromkeys(damage)
+    for sentence in sentences:
+        print(f"emgc: {path} is damaged: {sentence}", file=sys.stderr)
+    return DAMAGED if sentences else DONE

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from emgc.errors import EmgcError, InputError, OptionError
+from emgc.errors import EmgcError, InputError
 from emgc.formats.atomic import StrPath, atomic_output
-from emgc.formats.detect import Kind, detect
+from emgc.formats.detect import Kind, detect, writer_of
 from emgc.formats.quantise import quantise
 from emgc.formats.selection import emg_first, select_channels, select_rate
 from emgc.formats.source import SYNTHETIC, ChannelChoice, Request, Source, listed, note
@@ -17,16 +17,6 @@ from emgc.recording import LazyRecording, Recording
 __all__ = ["open_all", "read", "read_all", "write"]
 
 Writer = Callable[[BinaryIO, Sequence[LazyRecording]], None]
-
-_WRITERS = {
-    ".bdf": "edf.writer:write_bdf",
-    ".edf": "edf.writer:write_edf",
-    ".csv": "table.writer:write_csv",
-    ".wav": "wav:write_wav",
-    ".npy": "binary:write_npy",
-    ".mat": "matlab:write_mat",
-    ".emgc": "stream:write_emgc",
-}
 
 
 def read(
@@ -60,6 +50,8 @@ def read(
         Of text that is neither UTF-8 nor UTF-16.
     decimal : {".", ","}, optional
         The decimal mark of text.
+    progress : callable, optional
+        Called with the fraction done of each pass that is made over the file.
 
     Raises
     ------
@@ -122,16 +114,9 @@ def write(
     if not given or not all(isinstance(item, Recording | LazyRecording) for item in given):
         raise InputError("write takes a Recording, or a list of them")
     writer: Writer = _function(writer_of(path))
+    streams = [item.lazy() if isinstance(item, Recording) else item for item in given]
     with atomic_output(path, force) as file:
-        writer(file, [item.lazy() if isinstance(item, Recording) else item for item in given])
-
-
-def writer_of(path: StrPath) -> str:
-    """The name of the function that writes `path`; raises if there is none."""
-    try:
-        return _WRITERS[Path(path).suffix.lower()]
-    except KeyError:
-        raise OptionError(f"cannot write {path}: its name must end in {listed(_WRITERS)}") from None
+        writer(file, streams)
 
 
 def _function(name: str) -> Any:
@@ -149,7 +134,8 @@ def _open(request: Request) -> list[LazyRecording]:
         if kind is not Kind.RAW:
             sources = select_channels(sources, request)
         return [
-            _flagged(quantise(source, request.note)) for source in select_rate(sources, request)
+            _flagged(quantise(source, request.note, request.progress))
+            for source in select_rate(sources, request)
         ]
     except EmgcError as error:
         if str(request.path) not in str(error):

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from emgc.errors import InputError, OptionError
-from emgc.formats.export import first_stream, number_blocks, number_type
+from emgc.formats.export import check_room, first_stream, number_blocks, number_type
 from emgc.formats.selection import terms
 from emgc.formats.source import (
     MAX_CHANNELS,
@@ -153,6 +153,7 @@ def _planar(path: Path, offset: int, dtype: np.dtype[Any], width: int, length: i
 def write_npy(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
     """Samples x channels: integers if they need no scale, else physical values."""
     stream = first_stream(streams, ".npy")
+    check_room(file, [stream], number_type(stream.head).itemsize)
     shape = (stream.length, len(stream.head.channels))
     text = repr({"descr": number_type(stream.head).str, "fortran_order": False, "shape": shape})
     if stream.head.synthetic:

@@ -1,10 +1,12 @@
 """Tell a file's format from its first bytes, and from its name only where they say nothing."""
 
 from enum import Enum
+from pathlib import Path
 
-from emgc.errors import InputError
+from emgc.errors import InputError, OptionError
+from emgc.formats.atomic import StrPath
 from emgc.formats.edf.header import BDF_MAGIC, EDF_MAGIC
-from emgc.formats.source import Request
+from emgc.formats.source import Request, listed
 from emgc.formats.table.text import sniff_encoding
 
 
@@ -24,6 +26,15 @@ class Kind(Enum):
     WFDB = "wfdb:open_wfdb"
 
 
+_WRITERS = {
+    ".bdf": "edf.writer:write_bdf",
+    ".edf": "edf.writer:write_edf",
+    ".csv": "table.writer:write_csv",
+    ".wav": "wav:write_wav",
+    ".npy": "binary:write_npy",
+    ".mat": "matlab:write_mat",
+    ".emgc": "stream:write_emgc",
+}
 _MAGIC = {
     BDF_MAGIC: Kind.EDF,
     b"\x93NUMPY": Kind.NPY,
@@ -53,6 +64,20 @@ _FOREIGN = {
 }
 
 
+def writer_of(path: StrPath) -> str:
+    """The function that writes a file of this name."""
+    try:
+        return _WRITERS[Path(path).suffix.lower()]
+    except KeyError:
+        raise OptionError(f"cannot write {path}: its name must end in {listed(_WRITERS)}") from None
+
+
+def main_file(path: Path) -> Path:
+    """The header of a WFDB signal file; any other file itself."""
+    paired = path.suffix.lower() == ".dat" and path.with_suffix(".hea").is_file()
+    return path.with_suffix(".hea") if paired else path
+
+
 def detect(request: Request) -> Kind:
     """The format of a file."""
     path, suffix = request.path, request.path.suffix.lower()
@@ -64,7 +89,7 @@ def detect(request: Request) -> Kind:
         raise InputError("it is empty")
     if request.dtype is not None:
         return Kind.RAW
-    if suffix == ".dat" and path.with_suffix(".hea").is_file():
+    if main_file(path) != path:
         return Kind.WFDB
     if start.startswith(EDF_MAGIC) and b"\n" not in start and start[170:171] == b".":
         return Kind.EDF

@@ -1,15 +1,17 @@
 """What the writers share: a recording in blocks, as numbers or as words of a fixed size."""
 
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emgc.errors import InputError
-from emgc.formats.precision import Precision
 from emgc.formats.source import SYNTHETIC, Values, block_spans, listed, note
+from emgc.precision import Precision, as_stored
 from emgc.recording import LazyRecording, Recording, Span
 
 Annotation = tuple[float, float | None, str]  # onset and duration in seconds, and text
@@ -25,6 +27,19 @@ def first_stream(streams: Sequence[LazyRecording], kind: str) -> LazyRecording:
             "choose them with --stream, or write .bdf, .csv or .mat"
         )
     return streams[0]
+
+
+def check_room(file: BinaryIO, streams: Sequence[LazyRecording], value_bytes: int) -> None:
+    """Refuse at once what would fill the disk: at least `value_bytes` for each value, gaps too."""
+    for stream in streams:
+        stream.check_gaps()
+    size = value_bytes * sum(stream.length * len(stream.head.channels) for stream in streams)
+    free = shutil.disk_usage(Path(file.name).parent).free
+    if size > free:
+        raise InputError(
+            f"the output needs at least {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free: "
+            "take a part with --start and --stop"
+        )
 
 
 def annotations(streams: Sequence[LazyRecording]) -> list[Annotation]:
@@ -76,17 +91,16 @@ class Numbers:
     """Physical values, NaN where absent, rounded as the source file had them."""
 
     def __init__(self, stream: LazyRecording) -> None:
-        channels = stream.head.channels
+        channels = self._channels = stream.head.channels
         self._read, self._holes = stream.read, Holes(stream.head)
         self._scales = np.array([channel.scale for channel in channels], np.float64)
         self._offsets = np.array([channel.offset for channel in channels], np.float64)
-        self._precisions = [Precision.from_metadata(channel.metadata) for channel in channels]
 
     def read(self, start: int, stop: int) -> Values:
         """Rows x channels."""
         values = self._read(start, stop) * self._scales + self._offsets
-        for column, precision in enumerate(self._precisions):
-            values[:, column] = precision.round(values[:, column]) + 0.0  # no negative zero
+        for column, channel in enumerate(self._channels):
+            values[:, column] = as_stored(values[:, column], channel.scale, channel.metadata)
         values[self._holes.mask(start, stop)] = np.nan
         return values
 

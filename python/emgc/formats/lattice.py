@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgc.formats.precision import Precision, simplest
+from emgc.precision import Precision, simplest
 from emgc.recording import Floats
 
 _HALF = 1 << 23  # counts lie in [-_HALF, _HALF)

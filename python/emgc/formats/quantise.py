@@ -8,9 +8,18 @@ from numpy.typing import ArrayLike
 
 from emgc.errors import InputError
 from emgc.formats import lattice
-from emgc.formats.precision import Precision
-from emgc.formats.source import Source, Values, block_spans, describe, listed, note
+from emgc.formats.source import (
+    Source,
+    Values,
+    array_source,
+    block_spans,
+    describe,
+    listed,
+    note,
+    watched,
+)
 from emgc.formats.spans import intersect, merge, runs, subtract
+from emgc.precision import Precision
 from emgc.recording import Channel, Floats, LazyRecording, Recording, Samples, default_channels
 
 _KEPT_VALUES = 1 << 21  # distinct values remembered, over all channels
@@ -30,19 +39,24 @@ def from_floats(values: ArrayLike, rate_hz: float) -> Recording:
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"expected real samples x channels, not {array.dtype} {array.shape}")
     head = describe(rate_hz, default_channels(array.shape[1]))
-    return quantise(Source(head, len(array), lambda start, stop: array[start:stop]), note).load()
+    return quantise(array_source(head, array), note).load()
 
 
-def quantise(source: Source, tell: Callable[[str], None]) -> LazyRecording:
+def quantise(
+    source: Source,
+    tell: Callable[[str], None],
+    progress: Callable[[float], object] = lambda _: None,
+) -> LazyRecording:
     """The source as integers. What the user should know goes to `tell`."""
     empty = source.read(0, 0)
-    if empty.dtype.kind in "iu" and (empty.itemsize <= 2 or source.head.bits or _narrow(source)):
+    scan = replace(source, read=watched(source.read, source.length, progress))
+    if empty.dtype.kind in "iu" and (empty.itemsize <= 2 or source.head.bits or _narrow(scan)):
         return LazyRecording(replace(source.head, samples=empty), source.length, source.read)
     kept = min(_KEPT_A_CHANNEL, _KEPT_VALUES // max(1, empty.shape[1]))
     columns = [_Column(channel, kept) for channel in source.head.channels]
-    for start, column, values in _walk(source, columns, columns):
+    for start, column, values in _walk(scan, columns, columns):
         column.survey(start, values)
-    _fit(source, columns)
+    _fit(scan, columns)
     _report(columns, tell)
     gaps = merge([*source.head.gaps, *intersect([column.missing for column in columns])])
     channels = [column.describe(gaps) for column in columns]
@@ -110,17 +124,19 @@ class _Column:
         merged = np.sort(np.concatenate([self.distinct, values]))
         self.distinct = merged[np.concatenate([[True], merged[1:] != merged[:-1]])]
 
+    def _precision(self) -> Precision:
+        """That of the physical values, which it is not if the file scales them after rounding."""
+        scaled = (self.channel.scale, self.channel.offset) != (1, 0)
+        return Precision() if scaled else self.lattice.precision or Precision()
+
     def measure(self, values: Floats) -> None:
-        restored = (self.lattice.precision or Precision()).round(self.lattice.restore(values))
+        restored = self._precision().round(self.lattice.restore(values))
         errors = np.abs(restored - values)
         errors = errors[errors > np.abs(self.distinct[[0, -1]]).max() * 2.0**-48]
         self.error = max(self.error, float(errors.max(initial=0)))
 
     def describe(self, gaps: Sequence[tuple[int, int]]) -> Channel:
         old, found = self.channel, self.lattice
-        # Rounding that was done before the file's own scaling says nothing of physical values.
-        plain = (old.scale, old.offset) == (1, 0) and (found.step, found.offset) != (1, 0)
-        printed = found.precision.to_metadata() if plain and found.precision else {}
         self._starts = np.array([start for start, _ in self.missing])
         middle = self.distinct[len(self.distinct) // 2] if len(self.distinct) else 0.0
         self._fills = found.counts(np.nan_to_num(self._before, nan=middle))
@@ -129,7 +145,7 @@ class _Column:
             scale=old.scale * found.step,
             offset=old.offset + old.scale * found.offset,
             missing=tuple(subtract(merge([*old.missing, *self.missing]), gaps)),
-            metadata={**old.metadata, **printed},
+            metadata={**old.metadata, **self._precision().to_metadata()},
         )
 
     def counts(self, start: int, values: Floats) -> Floats:

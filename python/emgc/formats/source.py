@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,7 @@ class Request:
     skip: int = 0
     encoding: str | None = None
     decimal: str | None = None
+    progress: Callable[[float], object] = lambda _: None
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 0 < self.rate_hz < float("inf"):
@@ -85,7 +86,7 @@ class Source:
     head: Recording
     length: int
     read: Reader
-    spare: frozenset[int] = field(default_factory=frozenset)
+    spare: frozenset[int] = frozenset()
 
     def pick(self, columns: Sequence[int]) -> "Source":
         """Only these columns, in this order."""
@@ -105,9 +106,24 @@ class Source:
         return Source(head, self.length, lambda start, stop: self.read(start, stop)[:, columns])
 
 
+def watched(read: Reader, length: int, progress: Callable[[float], object]) -> Reader:
+    """A reader that tells `progress` how far into `length` rows it is asked to read."""
+
+    def read_and_tell(start: int, stop: int) -> Values:
+        progress(start / max(1, length))
+        return read(start, stop)
+
+    return read_and_tell
+
+
 def describe(rate_hz: float, channels: Sequence[Channel], **fields: Any) -> Recording:
     """The head of a recording."""
     return Recording(np.empty((0, len(channels)), np.int32), rate_hz, channels, **fields)
+
+
+def array_source(head: Recording, array: Values, spare: frozenset[int] = frozenset()) -> Source:
+    """Rows x columns that are in memory."""
+    return Source(head, len(array), lambda start, stop: array[start:stop], spare)
 
 
 def timed_event(

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from emgc.formats.precision import Precision, simplest
 from emgc.formats.source import Request, block_spans
+from emgc.precision import Precision, simplest
 from emgc.recording import Floats, Span
 
 Times = Callable[[int, int], Floats]

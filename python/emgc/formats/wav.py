@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from emgc.errors import InputError
-from emgc.formats.export import Words, first_stream, has_holes, word_shifts
+from emgc.formats.export import Words, check_room, first_stream, has_holes, word_shifts
 from emgc.formats.source import (
     SYNTHETIC,
     Request,
@@ -86,6 +86,7 @@ def write_wav(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
             f"WAV holds only whole rates, not {head.rate_hz:.10g} Hz: write .bdf, .csv or .mat instead"
         )
     bits = 16 if (head.bits or 8 * head.samples.itemsize) <= 16 else 24
+    check_room(file, [stream], bits // 8)
     shifts = word_shifts(stream, bits, "WAV", ".npy or .mat")
     comment, words = _comment(head, shifts.tolist()), Words(stream, shifts)
     kind = "WAV" if stream.length * width * bits // 8 < _RIFF_BYTES else "RF64"

@@ -94,7 +94,7 @@ def range_fields(
     scale, offset, half = channel.scale, channel.offset + shift * channel.scale, 1 << bits - 1
     low, high = min(low, half - 2), max(high, min(low, half - 2) + 1)
     best = (math.inf, unit, [0.0])
-    while scale and best[0] > GOOD_ENOUGH:
+    while scale and best[0] > max(GOOD_ENOUGH, min(0.5, (high - low) * 1e-6)):
         ends = _end(scale, offset, low, -half), _end(scale, offset, high, half - 1)
         (physical_low, first, low_error), (physical_high, last, high_error) = ends
         if (error := max(low_error, high_error)) < best[0] / 2 and physical_low != physical_high:

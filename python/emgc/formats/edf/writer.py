@@ -26,7 +26,7 @@ from emgc.formats.edf.header import (
     Header,
     header_size,
 )
-from emgc.formats.export import Annotation, Words, annotations, word_shifts
+from emgc.formats.export import Annotation, Words, annotations, check_room, word_shifts
 from emgc.formats.source import Values, block_spans, listed, note
 from emgc.recording import Channel, LazyRecording, Recording, Span
 
@@ -64,6 +64,7 @@ def write_bdf(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
 
 def write_edf(file: BinaryIO, streams: Sequence[LazyRecording], word: int = 2) -> None:
     """With samples of `word` bytes. The header is written last, when the ranges are known."""
+    check_room(file, streams, word)
     duration, sizes = limits.record_layout(streams)
     parts = [_Stream(stream, size, word) for stream, size in zip(streams, sizes, strict=True)]
     records = max(1, *(math.ceil(part.length / part.size) for part in parts))

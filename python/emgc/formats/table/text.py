@@ -17,6 +17,7 @@ _MARKS = (
 )
 _SNIFF_BYTES = 4096
 _LONGEST_LINE = 1 << 22
+_LINES_A_REPORT = 1 << 12
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 
@@ -49,10 +50,14 @@ class Text:
     def lines(self, first: int) -> Iterator[str]:
         """Lines with their ends, from number `first` on, counting from 0."""
         lenient = self._request.encoding is None and self._encoding == "utf-8-sig"
+        size = max(1, self._request.path.stat().st_size)
         errors = "surrogateescape" if lenient else "strict"
         with self._request.path.open(encoding=self._encoding, errors=errors) as file:
             try:
-                for line in islice(iter(lambda: file.readline(_LONGEST_LINE), ""), first, None):
+                lines = islice(iter(lambda: file.readline(_LONGEST_LINE), ""), first, None)
+                for number, line in enumerate(lines):
+                    if not number % _LINES_A_REPORT:
+                        self._request.progress(file.buffer.tell() / size)
                     if len(line) == _LONGEST_LINE:
                         raise InputError("a line is over 4 MB long: a table has a row a sample")
                     yield line

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 from emgc.formats import vocabulary as vocab
-from emgc.formats.export import Annotation, Numbers, annotations
+from emgc.formats.export import Annotation, Numbers, annotations, check_room
 from emgc.formats.source import block_spans
 from emgc.formats.table import cells
 from emgc.formats.table.vendors import DURATION_COLUMN, EVENT_COLUMN, TIME_COLUMN
@@ -20,6 +20,7 @@ _TIME_DIGITS = 10  # of the last time, so that the rate can be recovered
 
 def write_csv(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
     """Each stream is a time column and its channels; the events are beside the first one's rows."""
+    check_room(file, streams, 2)
     events = _event_cells(streams)
     event_width = max(map(len, events.values()), default=0)
     names = [name for s in streams for name in (TIME_COLUMN, *map(_title, s.head.channels))]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emgc.recording import Floats
+Floats = NDArray[np.float64]
 
 _MOST_DIGITS = 15  # what a double keeps of any decimal
 _MOST_DECIMALS = 22  # 1e22 is the last power of ten that a double holds exactly
@@ -37,7 +38,9 @@ class Precision:
         match metadata.get("precision"):
             case "float32":
                 return cls(single=True)
-            case [int(digits), int() | None as decimals] if 0 < digits <= _MOST_DIGITS:
+            case [int(digits), int() | None as decimals] if (
+                0 < digits <= _MOST_DIGITS and 0 <= (decimals or 0) <= _MOST_DECIMALS
+            ):
                 return cls(False, digits, decimals)
         return cls()
 
@@ -80,6 +83,16 @@ class Precision:
         magnitude = np.floor(np.log10(np.fmax(np.abs(values), 1e-280)))
         places: Floats = (self.digits or 0) - 1 - magnitude
         return places if self.decimals is None else np.minimum(places, self.decimals)
+
+
+def as_stored(values: Floats, scale: float, metadata: Mapping[str, Any]) -> Floats:
+    """One channel's physical values, rounded as the file that they came from had them."""
+    precision = Precision.from_metadata(metadata)
+    if precision == Precision():
+        return values
+    rounded = precision.round(values) + 0.0  # no negative zero
+    # If the scale was changed since, the precision may no longer be fine enough.
+    return np.where(np.abs(rounded - values) <= abs(scale) / 2, rounded, values)
 
 
 def simplest(low: float, high: float) -> float:

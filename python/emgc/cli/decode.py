@@ -1,0 +1,87 @@
+"""Decompress a recording into a file that analysis tools open.
+
+The ending of OUT gives the format: .bdf, .edf, .csv, .wav, .npy or .mat.
+"""
+
+import argparse
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from emgc.cli.inputs import add_channels_option, report_damage
+from emgc.cli.progress import progress_bar
+from emgc.errors import OptionError
+from emgc.formats import open_all, write
+from emgc.formats.atomic import atomic_output, check_output
+from emgc.formats.detect import writer_of
+from emgc.formats.export import first_stream
+from emgc.formats.source import note, watched
+from emgc.recording import LazyRecording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="IN", help="an .emgc file")
+    add("-o", "--output", type=Path, metavar="OUT", required=True, help="the file to write")
+    add("-f", "--force", action="store_true", help="replace the file if it exists")
+    add("--start", type=float, default=0.0, metavar="S", help="from this second on")
+    add("--stop", type=float, default=math.inf, metavar="S", help="up to this second")
+    add("--stream", type=int, metavar="N", help="of several rates only this one, counting from 0")
+    add_channels_option(add)
+    add(
+        "--features",
+        action="store_true",
+        help="write each second's RMS and spectral moments (.csv)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if not 0 <= args.start < args.stop:
+        raise OptionError("--start must be 0 or more, and --stop after it")
+    if args.features and args.output.suffix.lower() != ".csv":
+        raise OptionError("--features writes a table, so OUT must end in .csv")
+    if args.output.resolve() == args.input.resolve():
+        raise OptionError(f"{args.input} would be overwritten: give another name with -o")
+    writer_of(args.output)
+    check_output(args.output, args.force)
+    streams = open_all(args.input, channels=args.channels)
+    if args.stream is not None:
+        if not 0 <= args.stream < len(streams):
+            raise OptionError(f"--stream counts from 0, and there are {len(streams)} streams")
+        streams = [streams[args.stream]]
+    streams = _sections(streams, args.start, args.stop)
+    with progress_bar(args.output.name) as progress:
+        streams[0] = replace(streams[0], read=watched(streams[0].read, streams[0].length, progress))
+        if args.features:
+            _write_features(args.output, first_stream(streams, "a table of features"), args.force)
+        else:
+            write(args.output, streams, force=args.force)
+    if not args.features and any(stream.head.synthetic for stream in streams):
+        note(
+            f"{args.output} is NOT THE RECORDED WAVEFORM: spectrum mode keeps only the spectrum and "
+            "the amplitude, and these samples are noise made from them; see --features"
+        )
+    return report_damage(args.input, [text for stream in streams for text in stream.head.damage])
+
+
+def _sections(streams: Sequence[LazyRecording], start: float, stop: float) -> list[LazyRecording]:
+    end = max(stream.length / stream.head.rate_hz for stream in streams)
+    if start and start >= end:
+        raise OptionError(f"--start {start:g} is past the end: the recording lasts {end:.6g} s")
+    return [
+        stream.section(
+            *(round(seconds * stream.head.rate_hz) for seconds in (start, min(stop, end)))
+        )
+        for stream in streams
+    ]
+
+
+def _write_features(path: Path, stream: LazyRecording, force: bool) -> None:
+    from emgc.features import write_table  # SciPy is slow to import
+
+    with atomic_output(path, force) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
+        write_table(text, stream)
+        text.detach()

@@ -1,0 +1,159 @@
+"""Compress recordings.
+
+Each IN becomes a file of the same name that ends in .emgc, beside it or in the folder OUT.
+"""
+
+import argparse
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from emgc.cli.common import DONE, FAILED, add_codec_options, codec_options
+from emgc.cli.inputs import add_input_options, input_options, report_damage
+from emgc.cli.progress import above_bar, progress_bar
+from emgc.errors import EmgcError, OptionError
+from emgc.formats import open_all
+from emgc.formats.atomic import atomic_output, check_output
+from emgc.formats.detect import main_file
+from emgc.options import Options
+from emgc.parallel import thread_count
+from emgc.writer import encode_chunks
+
+_WORTH_PROCESSES = 1 << 22  # bytes of input
+
+
+@dataclass(frozen=True)
+class _Job:
+    source: Path
+    target: Path
+    force: bool
+    reading: dict[str, Any]
+    coding: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What came of one of several files, for the main process to print."""
+
+    notes: list[Warning | str]
+    summary: str = ""
+    damage: tuple[str, ...] = ()
+    error: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="IN", help="a recording in any supported format")
+    add("-o", "--output", type=Path, metavar="OUT", help="a file; for several inputs, a folder")
+    add("-f", "--force", action="store_true", help="replace files that exist")
+    add("--threads", type=int, metavar="N", help="cores to use (default: all, up to four)")
+    add_input_options(parser)
+    add_codec_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    coding, threads = codec_options(args), thread_count(args.threads)
+    Options(**coding)  # a wrong option should not wait for a long file to be read
+    jobs = [
+        _Job(source, target, args.force, input_options(args), coding)
+        for source, target in _targets(args.inputs, args.output)
+    ]
+    if len(jobs) > 1:
+        return _run_many(jobs, threads)
+    with progress_bar(jobs[0].source.name) as progress:
+        summary, damage = _encode(jobs[0], threads, progress)
+    print(summary)
+    return report_damage(jobs[0].source, damage)
+
+
+def _targets(inputs: Sequence[Path], output: Path | None) -> list[tuple[Path, Path]]:
+    sources = list({main_file(path).resolve(): path for path in inputs}.values())
+    if output and not output.is_dir():
+        if len(sources) > 1:
+            raise OptionError(f"with several inputs, -o must be a folder, and {output} is none")
+        targets = [output]
+    else:
+        targets = [(output or source.parent) / f"{source.stem}.emgc" for source in sources]
+    written = Counter(target.resolve() for target in targets)
+    for source, target in zip(sources, targets, strict=True):
+        if written[source.resolve()]:
+            raise OptionError(f"{source} would be overwritten: give another name with -o")
+        if written[target.resolve()] > 1:
+            raise OptionError(f"several inputs would become {target}: encode them apart, with -o")
+    return list(zip(sources, targets, strict=True))
+
+
+def _encode(
+    job: _Job, threads: int, progress: Callable[[float], None] = lambda _: None
+) -> tuple[str, tuple[str, ...]]:
+    """Gives a line for the user, and the signs of damage in the input."""
+    check_output(job.target, job.force)
+    streams = open_all(job.source, progress=progress, **job.reading)
+    values = max(1, sum(stream.length * len(stream.head.channels) for stream in streams))
+    with atomic_output(job.target, job.force) as file:
+        file.writelines(
+            encode_chunks(
+                streams,
+                threads=threads,
+                progress=lambda done: progress(done / values),
+                **job.coding,
+            )
+        )
+        size = file.tell()
+    shapes = ", ".join(
+        f"{stream.length} x {len(stream.head.channels)} at {stream.head.rate_hz:.10g} Hz"
+        for stream in streams
+    )
+    summary = f"{job.target}: {shapes}; {size:,} bytes, {8 * size / values:.2f} bits a sample"
+    return summary, tuple(text for stream in streams for text in stream.head.damage)
+
+
+def _attempt(job: _Job, threads: int = 1) -> _Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            summary, damage = _encode(job, threads)
+        except (EmgcError, OSError, MemoryError) as error:
+            text = str(error) or "out of memory"
+            text = text if str(job.source) in text else f"{job.source}: {text}"
+            return _Outcome([warning.message for warning in caught], error=text)
+    return _Outcome([warning.message for warning in caught], summary, damage)
+
+
+def _outcomes(jobs: Sequence[_Job], threads: int) -> Iterator[_Outcome]:
+    """A process a file, since parsing text keeps only one thread busy."""
+    size = sum(job.source.stat().st_size for job in jobs if job.source.is_file())
+    if threads == 1 or size < _WORTH_PROCESSES:
+        yield from (_attempt(job, threads) for job in jobs)
+        return
+    pool = ProcessPoolExecutor(min(threads, len(jobs)), get_context("spawn"))
+    try:
+        yield from pool.map(_attempt, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_many(jobs: Sequence[_Job], threads: int) -> int:
+    """A file that fails does not stop the others."""
+    statuses = []
+    with progress_bar(f"{len(jobs)} files") as progress:
+        for job, outcome in zip(jobs, _outcomes(jobs, threads), strict=True):
+            for message in outcome.notes:
+                warnings.warn(message, stacklevel=1)
+            with above_bar():
+                if outcome.error:
+                    print(f"emgc: error: {outcome.error}", file=sys.stderr)
+                    statuses.append(FAILED)
+                else:
+                    print(outcome.summary)
+                    statuses.append(report_damage(job.source, outcome.damage))
+            progress(len(statuses) / len(jobs))
+    if failed := statuses.count(FAILED):
+        print(f"emgc: error: {failed} of {len(jobs)} files failed", file=sys.stderr)
+    return FAILED if failed else max(statuses, default=DONE)
