@@ -32,7 +32,8 @@ _HUM_HARMONICS = ((1, 1.0), (3, 0.3), (5, 0.1))
 
 def contractions(seconds: Floats) -> Floats:
     """The default force: a smooth contraction every 2.5 s, between 5% and 70% of the maximum."""
-    return 0.05 + 0.65 * np.sin(np.pi * (seconds / 2.5 + 0.2)) ** 2
+    force: Floats = 0.05 + 0.65 * np.sin(np.pi * (seconds / 2.5 + 0.2)) ** 2
+    return force
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,173 @@
+"""A model of a board that speaks the serial protocol, with a recording as its analog input."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emgc.encoder import Encoder
+from emgc.errors import EmgcError, InputError
+from emgc.options import Config, Options, SpectrumConfig, WaveletConfig
+from emgc.packets import DEVICE_MODES, Format, PacketType, Parser
+from emgc.protocol import BOOT_TAG, VERSION, Command, Op, Reply, Result, Source
+from emgc.recording import Event, LazyRecording, Samples
+from emgc.streams import choose_format
+
+NAME = "virtual device"
+_BOOT_TEXT = b"virtual device starting\r\n"
+_COMMAND_BYTES = 4096
+
+
+class _RefusalError(Exception):
+    """Its arguments are the result, the reason, and the amounts needed and available."""
+
+
+class VirtualBoard:
+    """Samples `source`, over and over, as the caller advances its clock.
+
+    Parameters
+    ----------
+    send
+        Is given each packet.
+    commands
+        If false, it is a device that just sends, from the moment it starts, with `options`.
+    """
+
+    def __init__(
+        self,
+        source: LazyRecording,
+        send: Callable[[bytes], object],
+        commands: bool,
+        options: dict[str, Any],
+    ) -> None:
+        if not source.length:
+            raise InputError("the recording is empty")
+        chosen = Options(**options)
+        self._source, self._send, self._commands = source, send, commands
+        self._format = choose_format(source, chosen.bits)
+        self._fixed = None if commands else chosen.config(self._format)
+        if self._fixed:
+            Encoder.from_config(self._fixed)  # so that bad options fail here
+        self._config: Config | None = None
+        self._encoder: Encoder | None = None
+        self._parser = Parser(_COMMAND_BYTES)
+        self._last: tuple[Command, int, bytes] | None = None
+        self._now = self._began = 0.0
+        self._frames = 0
+
+    def power_off(self) -> None:
+        self._config = self._encoder = self._last = None
+        self._frames = 0
+
+    def boot(self) -> None:
+        self.power_off()
+        self._send(_BOOT_TEXT)
+        if self._commands:
+            self._send(self._answer(Command(Op.IDENTIFY), BOOT_TAG))
+        else:
+            self._config = self._fixed
+            self._start()
+
+    def advance(self, now: float) -> None:
+        """Take the samples that are due by `now`, in seconds."""
+        self._now = now
+        if not (encoder := self._encoder):
+            return
+        format, size = encoder.config.format, encoder.plan.packet_samples
+        self._frames = max(encoder.index, int((now - self._began) * format.rate_hz))
+        while self._frames - encoder.index >= size:
+            self._send(encoder.push(self._read(encoder.index, size, format)))
+
+    def skip(self, count: int) -> None:
+        """Lose `count` samples at once, as if that much time had passed."""
+        if encoder := self._encoder:
+            self._send(encoder.skip(count))
+            self._began -= count / encoder.config.format.rate_hz
+
+    def mark(self, code: int, text: str) -> None:
+        if self._encoder:
+            self._send(self._encoder.event(Event(self._frames, text, code=code)))
+
+    def receive(self, data: bytes) -> None:
+        for packet in self._parser.push(data):
+            if self._commands and packet.type == PacketType.COMMAND:
+                command, tag = Command.unpack(packet)
+                if not self._last or self._last[:2] != (command, tag):
+                    self._last = command, tag, self._answer(command, tag)
+                self._send(self._last[2])
+
+    def _read(self, index: int, count: int, format: Format) -> Samples:
+        parts = [np.empty((0, self._format.channels), np.int32)]
+        while count:
+            start = index % self._source.length
+            stop = min(start + count, self._source.length)
+            parts.append(self._source.read(start, stop).astype(np.int32))
+            index, count = index + stop - start, count - (stop - start)
+        samples = np.concatenate(parts)[:, : format.channels].clip(*self._format.rails)
+        return np.asarray(samples + (format.middle - self._format.middle))
+
+    def _answer(self, command: Command, tag: int) -> bytes:
+        try:
+            numbers, result = self._run(command), Result.OK
+            text = NAME if command.op == Op.IDENTIFY else ""
+        except _RefusalError as refusal:
+            result, text, *amounts = refusal.args
+            numbers = amounts or [0, 0]
+        return Reply(command.op, tag, result, tuple(numbers), text, self._frames).pack()
+
+    def _run(self, command: Command) -> list[int]:
+        running, format = self._encoder is not None, self._format
+        if command.op == Op.IDENTIFY:
+            modes = sum(1 << replace(format, mode=mode).mode_id for mode in DEVICE_MODES)
+            values = round(format.rate_hz * format.channels)
+            converter = [format.channels, format.bits, values, 0]
+            return [VERSION, running, modes, 0, _COMMAND_BYTES, 0, 0, *converter]
+        if command.op == Op.STOP:
+            return self._stop()
+        if command.op == Op.CONFIGURE and not running:
+            return self._configure(command.numbers)
+        if command.op == Op.START and self._config:
+            self._start()
+            return []
+        if command.op == Op.MARKER and running:
+            self.mark(command.numbers[0], command.text)
+            return [self._frames]
+        raise _RefusalError(Result.STATE, "not allowed in this state")
+
+    def _configure(self, numbers: Sequence[int]) -> list[int]:
+        """Its timer can make one rate alone: that of the recording."""
+        self._config = None
+        source, _, _, channels, bits, unsigned, mode, *rest = numbers
+        format = self._format
+        if source != Source.ADC or (bits, unsigned) != (format.bits, 1):
+            raise _RefusalError(Result.CONVERTER, "it has only its own converter")
+        if channels > format.channels:
+            raise _RefusalError(Result.CONVERTER, "too many channels", channels, format.channels)
+        format = replace(format, channels=channels, unsigned=True, mode=DEVICE_MODES[mode - 1])
+        effort, target, target_value, packet_ms, *rest = rest
+        wavelet, spectrum = WaveletConfig(*rest[:5]), SpectrumConfig(*rest[5:7])
+        acelp_rate, rows, columns, *cells = rest[7:]
+        grid = tuple(map(tuple, (np.reshape(cells, (rows, columns)) - 1).tolist())) or None
+        config = Config(
+            format, effort, 0, target, target_value, packet_ms, grid, wavelet, spectrum, acelp_rate
+        )
+        try:
+            plan = Encoder.from_config(config).plan
+        except EmgcError as error:
+            raise _RefusalError(Result.CODEC, str(error)) from error
+        self._config = config
+        sizes = [plan.packet_samples, plan.max_packet_bytes, plan.memory_bytes]
+        return [format.rate_num, format.rate_den, *sizes]
+
+    def _start(self) -> None:
+        if self._config and not self._encoder:
+            self._encoder = Encoder.from_config(self._config)
+            self._began, self._frames = self._now, 0
+
+    def _stop(self) -> list[int]:
+        if encoder := self._encoder:
+            rest = self._read(encoder.index, self._frames - encoder.index, encoder.config.format)
+            self._send(encoder.push(rest) + encoder.flush())
+            self._encoder = None
+        return [self._frames, 0, 0, 0, 0, 0]

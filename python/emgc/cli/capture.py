@@ -1,0 +1,119 @@
+"""Record from a serial port, or list the ports.
+
+A board with emgc's firmware is configured, started and stopped; any other device that sends an emgc
+stream is listened to. Ctrl-C ends the recording.
+"""
+
+import argparse
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from emgc.capture import Capture
+from emgc.capture.board import DEFAULT_RATE_HZ
+from emgc.capture.display import Display, signal_summary
+from emgc.capture.keys import watching_keys
+from emgc.capture.port import describe_ports
+from emgc.capture.session import NETWORK_RECONNECT_S, TIMEOUT_S
+from emgc.cli.common import DAMAGED, DONE, add_codec_options, codec_options
+from emgc.errors import DeviceError, OptionError
+from emgc.protocol import BAUD
+
+_KEYS = "space or 1 to 9: marker   q or Ctrl-C: stop"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("port", nargs="?", metavar="PORT", help="a serial port, or a URL such as socket://HOST:N")
+    add("-o", "--output", type=Path, metavar="OUT.emgc", help="without it, nothing is saved")
+    add("--force", action="store_true", help="overwrite the output file")
+    add("--seconds", type=float, metavar="S", help="stop after S seconds of signal")
+    add("--quiet", action="store_true", help="show nothing until the end")
+    add = parser.add_argument_group("the port").add_argument
+    add("--baud", type=int, default=BAUD, help="default: %(default)s")
+    for line in ("dtr", "rts"):
+        switch = argparse.BooleanOptionalAction
+        add(f"--{line}", action=switch, default=True, help=f"assert {line.upper()} (default: yes)")
+    add("--listen", action="store_true", help="send nothing to the device")
+    wait = "wait S seconds for the device at the start (default: %(default)g)"
+    add("--timeout", type=float, default=TIMEOUT_S, metavar="S", help=wait)
+    wait = f"wait S seconds for a lost port (default: for ever; {NETWORK_RECONNECT_S:g} for a URL)"
+    add("--reconnect", type=float, metavar="S", help=wait)
+    add = parser.add_argument_group("a board with emgc's firmware").add_argument
+    add("--rate", type=float, metavar="HZ", help=f"sampling rate (default: {DEFAULT_RATE_HZ:g})")
+    names = "how many inputs to record, or their names with commas (default: all)"
+    add("--channels", type=_channels, metavar="N", help=names)
+    add_codec_options(parser)
+
+
+def _channels(text: str) -> int | list[str]:
+    return int(text) if text.lstrip("-").isdecimal() else [n.strip() for n in text.split(",")]
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.port is None:
+        print("\n".join(describe_ports()) or "no serial ports found")
+        if args.output:
+            raise OptionError("name the port to record from")
+        return DONE
+    same_name = ("force", "seconds", "baud", "dtr", "rts", "listen", "timeout", "reconnect")
+    capture = Capture(
+        args.port,
+        args.output,
+        rate_hz=args.rate,
+        channels=args.channels,
+        **{name: getattr(args, name) for name in same_name},
+        **codec_options(args),
+    )
+    with _on_signals(capture.stop), capture:
+        _follow(capture, args)
+    progress = capture.progress
+    if not progress.raw_bytes:
+        raise DeviceError(f"no samples came from {args.port}")
+    where = f"{args.output}: {args.output.stat().st_size:,} bytes" if args.output else "not saved"
+    print(", ".join([where, *signal_summary(progress), f"{progress.markers:,} marker(s)"]))
+    for sentence in progress.damage:
+        print(f"emgc: warning: {sentence}", file=sys.stderr)
+    return DAMAGED if progress.damage else DONE
+
+
+def _follow(capture: Capture, args: argparse.Namespace) -> None:
+    def on_key(key: str) -> None:
+        with suppress(DeviceError):  # the capture has just ended
+            if key == "q":
+                capture.stop()
+            elif key in " 123456789":
+                capture.mark(int(key.strip() or 0), "key")
+
+    progress = capture.progress
+    if not args.quiet:
+        source = f"{progress.board} on" if progress.board else "listening to"
+        target = f"to {args.output}" if args.output else "without saving (-o names a file)"
+        print(f"{source} {args.port}, recording {target}", file=sys.stderr)
+    with watching_keys(on_key) as keyboard:
+        baud = None if "://" in args.port else args.baud
+        display = Display(sys.stderr, progress, baud, _KEYS if keyboard else "")
+        try:
+            while capture.running:
+                items = capture.poll()
+                if not args.quiet:
+                    display.update(items, time.monotonic())
+        finally:
+            display.close()
+
+
+@contextmanager
+def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, `kill` and a closed terminal all end the recording cleanly."""
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM")]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = [(number, signal.signal(number, lambda *_: stop())) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in before:
+            signal.signal(number, handler)
