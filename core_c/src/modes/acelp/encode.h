@@ -1,0 +1,17 @@
+/* Encoding one frame of one channel. */
+#ifndef EMGC_MODES_ACELP_ENCODE_H
+#define EMGC_MODES_ACELP_ENCODE_H
+
+#include "analysis.h"
+#include "search.h"
+
+typedef union acelp_work {
+    acelp_analysis_work analysis;
+    acelp_search_work search;
+    acelp_rank ranks[ACELP_MAX_PULSES + 1];
+} acelp_work;
+
+/* Codes the open frame, whose channel holds its input. */
+void emgc_acelp_encode_frame(acelp_frame *frame, const acelp_effort *effort, acelp_work *work);
+
+#endif

@@ -1,0 +1,279 @@
+"""Train acelp mode's LSF predictors and codebooks, and print core_c/src/tables/acelp_codebooks.h.
+
+Only the first half of each recording is used, which leaves the second for tools/measure_acelp.py.
+The same folder always gives the same tables. New tables make a new, incompatible format.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from make_acelp_tables import FRAME, braces, table, windows
+from numpy.typing import NDArray
+from scipy.signal import resample_poly
+
+import emgc
+
+Floats = NDArray[np.float64]
+
+ORDER = 10
+NEIGHBOURS = 4
+NYQUIST = 32768
+CROWDED = 256
+LONE_BITS = (8, 8, 8, 7, 7)
+INNER_BITS = (2, 3, 3, 3, 2)
+PACKET_FRAMES = 4  # so a quarter of the frames have none before them
+MOST_FRAMES = 3000  # of one signal, over all its channels, so that no recording outweighs the rest
+CODING_NOISE = 0.25  # the error in a decoded neighbour, over the power of its excitation
+ROUNDS = 3
+LLOYD_STEPS = 12
+
+
+def recordings(folder: Path) -> Iterator[tuple[str, emgc.Recording]]:
+    """Every recording in a folder: as its manifest.json lists them, or else as emgc reads them."""
+    manifest = folder / "manifest.json"
+    if not manifest.exists():
+        yield from ((path.stem, emgc.read(path)) for path in sorted(folder.iterdir()))
+        return
+    for entry in json.loads(manifest.read_text()):
+        samples = np.load(folder / "signals" / f"{entry['name']}.npy")
+        if samples.dtype.kind == "i":
+            grid = entry["grid"]["channel_map"] if entry["grid"] else None
+            yield entry["name"], emgc.Recording(samples, entry["rate_hz"], grid=grid)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Channels in the order of coding, and what each is predicted from."""
+
+    lsf: Floats  # channels x frames of a packet x packets x 2 x ORDER
+    above: list[int | None]  # for inner channels, whose left neighbour is the channel before
+
+
+def analyse(frames: Floats) -> tuple[Floats, Floats]:
+    """The two sets of LSFs of each frame, and the power that they leave unpredicted."""
+    windowed = frames[..., None, :] * windows()
+    lags = [(windowed[..., k:] * windowed[..., : FRAME - k]).sum(-1) for k in range(ORDER + 1)]
+    r = np.stack(lags, -1)
+    r[..., 0] = r[..., 0] * (1 + 2.0**-20) + 1e-9
+    toeplitz = r[..., np.abs(np.subtract.outer(range(ORDER), range(ORDER)))]
+    a = -np.linalg.solve(toeplitz, r[..., 1:, None])[..., 0]
+    power = (r[..., 0] + (a * r[..., 1:]).sum(-1)) / (windows() ** 2).sum(-1)
+    angles = []
+    for sign in (1, -1):  # the roots of A(z) +- z^-11 A(1 / z)
+        companion = np.zeros((*a.shape[:-1], ORDER + 1, ORDER + 1)) + np.eye(ORDER + 1, k=-1)
+        companion[..., 0, :ORDER] = -(a + sign * a[..., ::-1])
+        companion[..., 0, ORDER] = -sign
+        angles.append(np.abs(np.angle(np.linalg.eigvals(companion))))
+    return np.sort(np.concatenate(angles, -1))[..., 1:-1:2] * NYQUIST / np.pi, power.mean(-1)
+
+
+def model(x: Floats, grid: NDArray[np.int64] | None, rng: np.random.Generator) -> Signal:
+    """The LSFs that the encoder would find, with white noise for the error in its neighbours."""
+    cells = np.arange(x.shape[1])[None] if grid is None else grid
+    order = cells[cells >= 0]
+    places = np.where(cells >= 0, np.cumsum(cells >= 0).reshape(cells.shape) - 1, -1)
+    packets = x[: len(x) - len(x) % (PACKET_FRAMES * FRAME), order].T
+    packets = packets.reshape(len(order), -1, PACKET_FRAMES, FRAME).swapaxes(1, 2)
+    keep = rng.permutation(packets.shape[2])[: -(-MOST_FRAMES // (PACKET_FRAMES * len(order)))]
+    frames = packets[:, :, keep] - packets[:, :, keep].mean(-1, keepdims=True)
+
+    lsf, above = [], []
+    for place, (row, column) in enumerate(np.argwhere(cells >= 0)):
+        up = int(places[row - 1, column]) if row else -1
+        above.append(up if up >= 0 and column and places[row, column - 1] >= 0 else None)
+        near = [up, place - 1, up - 1, up + 1] if up >= 0 else []
+        near += range(place - 1, place - 1 - NEIGHBOURS, -1)
+        near = [n for n in dict.fromkeys(near) if 0 <= n < place][:NEIGHBOURS]
+        others = np.moveaxis(frames[near], 0, -1)
+        own = frames[place] - (others @ (np.linalg.pinv(others) @ frames[place, ..., None]))[..., 0]
+        found, power = analyse(own)
+        lsf.append(found)
+        frames[place] += rng.normal(size=own.shape) * np.sqrt(CODING_NOISE * power)[..., None]
+    return Signal(np.array(lsf), above)
+
+
+def signals(recording: emgc.Recording, rng: np.random.Generator) -> Iterator[Signal]:
+    """The first half of a recording as other equipment might have given it too."""
+    x = recording.samples[: len(recording.samples) // 2].astype(float)
+    x -= x.mean(0)
+    grid = None if recording.grid is None else np.array(recording.grid)
+    montages = [(x, grid)]
+    if grid is not None and len(grid) > 2:  # single differential, down the columns
+        pairs = (grid[1:] >= 0) & (grid[:-1] >= 0)
+        numbers = np.where(pairs, np.cumsum(pairs).reshape(pairs.shape) - 1, -1)
+        montages.append((x[:, grid[1:][pairs]] - x[:, grid[:-1][pairs]], numbers))
+    up, down = (1, 2) if recording.rate_hz > 1500 else (2, 1)
+    for samples, cells in montages:
+        for version in (samples, resample_poly(samples, up, down, axis=0)):
+            if len(version) >= PACKET_FRAMES * FRAME:
+                yield model(np.round(version), cells, rng)
+
+
+def sensitivity(lsf: Floats) -> Floats:
+    """The weight of each LSF's squared error: the sum of the inverse gaps on its two sides."""
+    edges = np.concatenate([-lsf[..., :1], lsf, 2 * NYQUIST - lsf[..., -1:]], -1)
+    closeness = 1 / np.maximum(np.diff(edges), CROWDED)
+    return np.asarray(closeness[..., 1:] + closeness[..., :-1])
+
+
+def split(sets: Floats, number: int) -> Floats:
+    return sets[..., 2 * number : 2 * number + 2].reshape(-1, 4)
+
+
+def nearest(vectors: Floats, weights: Floats, entries: Floats) -> NDArray[np.intp]:
+    return np.asarray((weights @ (entries**2).T - 2 * (weights * vectors) @ entries.T).argmin(1))
+
+
+def lloyd(vectors: Floats, weights: Floats, bits: int, rng: np.random.Generator) -> Floats:
+    """A codebook grown by splitting every entry in two and settling, once for each bit."""
+    entries = np.average(vectors, 0, weights)[None]
+    for _ in range(bits):
+        nudge = rng.normal(size=entries.shape) * vectors.std() / 100
+        entries = np.concatenate([entries + nudge, entries - nudge])
+        for _ in range(LLOYD_STEPS):
+            cell = nearest(vectors, weights, entries)
+            sums, mass = np.zeros((2, *entries.shape))
+            np.add.at(sums, cell, weights * vectors)
+            np.add.at(mass, cell, weights)
+            spare = vectors[rng.integers(len(vectors), size=len(entries))]
+            entries = np.divide(sums, mass, out=spare, where=mass > 0)
+    return np.asarray(entries)
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Frames to be quantised, and the three terms of each one's prediction."""
+
+    lsf: Floats
+    terms: Floats  # above, left and before, along the last axis
+    first: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Quantiser:
+    bits: tuple[int, ...]
+    weights: Floats = field(default_factory=lambda: np.zeros((ORDER, 3)))
+    units: Floats = field(default_factory=lambda: np.zeros((2, ORDER // 2)))
+    entries: tuple[Floats, ...] = ()
+
+    def predict(self, cases: Cases) -> Floats:
+        return np.asarray((cases.terms * self.weights).sum(-1))
+
+    def quantise(self, cases: Cases) -> Floats:
+        """Before any training, the LSFs as they are."""
+        if not self.entries:
+            return cases.lsf
+        lsf = self.predict(cases)
+        residual, weights = cases.lsf - lsf, sensitivity(cases.lsf)
+        for number, entries in enumerate(self.entries):
+            unit = self.units[cases.first.astype(int), number][:, None]
+            cell = nearest(split(residual, number) / unit, split(weights, number), entries)
+            lsf[..., 2 * number : 2 * number + 2] += (entries[cell] * unit).reshape(-1, 2, 2)
+        return np.sort(lsf)
+
+    def train(self, cases: Cases, rng: np.random.Generator) -> "Quantiser":
+        """Weights by linear regression, with a sum of 1; then codebooks for what they leave."""
+        weights = np.zeros((ORDER, 3))
+        later = ~cases.first
+        for i in range(ORDER):
+            terms, lsf = cases.terms[later, :, i].reshape(-1, 3), cases.lsf[later, :, i].ravel()
+            fit = np.linalg.lstsq(terms[:, :2] - terms[:, 2:], lsf - terms[:, 2], rcond=None)[0]
+            weights[i, :2] = np.round(fit * 4096) / 4096
+        weights[:, 2] = 1 - weights.sum(1)
+        residual = cases.lsf - replace(self, weights=weights).predict(cases)
+
+        units, books = np.zeros_like(self.units), []
+        for number, bits in enumerate(self.bits):
+            vectors, mass = split(residual, number), split(sensitivity(cases.lsf), number)
+            spread = np.array([vectors[later].std(), vectors[cases.first].std()])
+            scale = spread[cases.first.astype(int), None]
+            entries = lloyd(vectors / scale, mass * scale**2, bits, rng)
+            units[:, number] = np.ceil(spread * np.abs(entries).max() / 127)
+            books.append(np.round(entries * spread[0] / units[0, number]))
+        return Quantiser(self.bits, weights, units, tuple(books))
+
+    def source(self, name: str) -> str:
+        entries = np.concatenate(self.entries).ravel()
+        return f"""\
+{table(f"int8_t acelp_{name}_entries[]", entries)}
+
+{table(f"int16_t acelp_{name}_weights_q12[][3]", self.weights * 4096)}
+
+static const acelp_quantiser acelp_{name}_quantiser = {{
+    acelp_{name}_entries, acelp_{name}_weights_q12,
+    {braces(self.units)}, {braces(self.bits)}
+}};"""
+
+
+def gather(data: list[Signal], mean: Floats, quantisers: list[Quantiser]) -> list[Cases]:
+    """Code every signal as the encoder does, and return the cases that each quantiser met."""
+    met: list[list[Cases]] = [[], []]
+    for signal in data:
+        decoded = np.zeros_like(signal.lsf)
+        for frame, place in np.ndindex(PACKET_FRAMES, len(signal.above)):
+            lsf, above = signal.lsf[place, frame], signal.above[place]
+            inner = above is not None
+            sides = decoded[[above or 0, place - 1], frame] if inner else [mean + 0 * lsf] * 2
+            before = decoded[place, frame - 1] if frame else np.mean(sides, 0)
+            cases = Cases(lsf, np.stack([*sides, before], -1), np.full(len(lsf), frame == 0))
+            decoded[place, frame] = quantisers[inner].quantise(cases)
+            met[inner].append(cases)
+    return [
+        Cases(*map(np.concatenate, zip(*((c.lsf, c.terms, c.first) for c in some), strict=True)))
+        for some in met
+    ]
+
+
+def train(folder: Path) -> str:
+    rng = np.random.default_rng(0)
+    data = [signal for _, recording in recordings(folder) for signal in signals(recording, rng)]
+    if all(above is None for signal in data for above in signal.above):
+        raise SystemExit(
+            f"{folder} needs a recording of a grid, with its map, of 1,280 samples or more"
+        )
+    mean = np.round(np.mean([signal.lsf.reshape(-1, ORDER).mean(0) for signal in data], 0))
+    quantisers = [Quantiser(LONE_BITS), Quantiser(INNER_BITS)]
+    for _ in range(ROUNDS):
+        met = gather(data, mean, quantisers)
+        quantisers = [q.train(cases, rng) for q, cases in zip(quantisers, met, strict=True)]
+    return f"""\
+/* Generated by tools/train_acelp.py; docs/modes/acelp.md credits the recordings. Do not edit. */
+/* clang-format off */
+#ifndef EMGC_TABLES_ACELP_CODEBOOKS_H
+#define EMGC_TABLES_ACELP_CODEBOOKS_H
+
+#include <stdint.h>
+
+#define ACELP_SPLITS {len(LONE_BITS)}
+#define ACELP_SPLIT_SIZE 4
+#define ACELP_LONE_BITS {sum(LONE_BITS)}
+#define ACELP_INNER_BITS {sum(INNER_BITS)}
+
+typedef struct acelp_quantiser {{
+    const int8_t *entries;              /* each split's in turn */
+    const int16_t (*weights_q12)[3];    /* for each LSF: above, left, before */
+    int16_t units_q15[2][ACELP_SPLITS]; /* of an entry: in later frames, and in a packet's first */
+    uint8_t bits[ACELP_SPLITS];
+}} acelp_quantiser;
+
+{table("int16_t acelp_mean_lsf_q15[]", mean)}
+
+{quantisers[0].source("lone")}
+
+{quantisers[1].source("inner")}
+
+#endif"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path, help="a folder of recordings")
+    print(train(parser.parse_args().corpus))
+
+
+if __name__ == "__main__":
+    main()
