@@ -21,6 +21,11 @@
 #define EMGC_WITH_DECODER 1
 #endif
 
+/* The rms_error and prd targets. Firmware that only ever codes to a bit rate can do without. */
+#ifndef EMGC_WITH_ERROR_TARGETS
+#define EMGC_WITH_ERROR_TARGETS 1
+#endif
+
 /* DSP and vector instructions. They give the same bits as the portable code. */
 #ifndef EMGC_WITH_SIMD
 #define EMGC_WITH_SIMD 1
@@ -45,9 +50,11 @@
 #if defined(__GNUC__)
 #define EMGC_INLINE static inline __attribute__((always_inline))
 #define EMGC_NOINLINE __attribute__((noinline))
+#define EMGC_COLD __attribute__((cold)) /* runs at most once a packet: compile it for size */
 #else
 #define EMGC_INLINE static inline
 #define EMGC_NOINLINE
+#define EMGC_COLD
 #endif
 
 /* Keeps a file whose contents are all switched off from being empty, which C forbids. */

@@ -10,8 +10,15 @@ void *emgc_take(emgc_arena *arena, size_t bytes)
 void emgc_zero(void *memory, size_t bytes)
 {
     uint8_t *at = memory;
-    for (size_t i = 0; i < bytes; i++) {
-        at[i] = 0;
+    const uint8_t *end = at + bytes;
+#if defined(__GNUC__) && UINTPTR_MAX == UINT32_MAX
+    typedef uint32_t __attribute__((may_alias)) word;
+    for (; ((uintptr_t)at & 3) == 0 && end - at >= 8; at += 8) {
+        ((word *)(void *)at)[0] = ((word *)(void *)at)[1] = 0;
+    }
+#endif
+    while (at != end) {
+        *at++ = 0;
     }
 }
 

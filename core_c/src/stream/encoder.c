@@ -5,8 +5,9 @@
 
 #define DEFAULT_PACKET_MS 250
 #define PERCENT_MILLI 100000U
-#define STAGE_VALUES 32U /* samples are checked and handed to the mode about this many at a time   \
-                          */
+#define STAGE_VALUES                                                                               \
+    32U /* samples are checked and handed to the mode about this many at a time                    \
+         */
 
 struct emgc_encoder {
     const emgc_mode *mode;
@@ -26,11 +27,11 @@ struct emgc_encoder {
 
 static bool has_budget(const emgc_config *config)
 {
-    return config->target >= EMGC_TARGET_BITRATE;
+    return (EMGC_NEED_TRANSFORM || EMGC_WITH_ACELP) && config->target >= EMGC_TARGET_BITRATE;
 }
 
 /* Bytes that `count` frames may take, framing included. count <= 2^16 keeps it within 64 bits. */
-static uint32_t share(const emgc_config *config, uint32_t count)
+EMGC_COLD static uint32_t share(const emgc_config *config, uint32_t count)
 {
     const emgc_format *format = &config->format;
     uint32_t per_frame = config->target_value;
@@ -47,7 +48,7 @@ static uint32_t share(const emgc_config *config, uint32_t count)
 }
 
 /* What is left of that share for the payload of `packet`. */
-static uint32_t payload_share(const emgc_config *config, emgc_packet *packet)
+EMGC_COLD static uint32_t payload_share(const emgc_config *config, emgc_packet *packet)
 {
     uint8_t lead[EMGC_MAX_LEAD];
     uint32_t bytes = share(config, packet->count);
@@ -80,7 +81,11 @@ static bool grid_holds(const emgc_config *config)
 static emgc_status check_target(const emgc_config *config, const emgc_mode *mode)
 {
     unsigned target = config->target;
-    if (target > EMGC_TARGET_CF || !(mode->targets & EMGC_TARGET_BIT(target))) {
+    unsigned targets = mode->targets;
+    if (!EMGC_WITH_ERROR_TARGETS) {
+        targets &= ~(EMGC_TARGET_BIT(EMGC_TARGET_RMS_ERROR) | EMGC_TARGET_BIT(EMGC_TARGET_PRD));
+    }
+    if (target > EMGC_TARGET_CF || !(targets & EMGC_TARGET_BIT(target))) {
         return target == EMGC_TARGET_NONE ? EMGC_ERR_TARGET_MISSING : EMGC_ERR_TARGET;
     }
     uint32_t most = target == EMGC_TARGET_NONE                              ? 0
@@ -130,7 +135,7 @@ static emgc_status plan_mode(emgc_encoder *e)
 }
 
 /* Checks the configuration and sets up `e` with all its defaults resolved, but no memory. */
-static emgc_status resolve(emgc_encoder *e, const emgc_config *given)
+EMGC_COLD static emgc_status resolve(emgc_encoder *e, const emgc_config *given)
 {
     emgc_zero(e, sizeof *e);
     emgc_config *config = &e->config;
@@ -162,7 +167,7 @@ static emgc_status resolve(emgc_encoder *e, const emgc_config *given)
     return plan_mode(e);
 }
 
-static size_t lay_out(emgc_encoder *e, void *memory)
+EMGC_COLD static size_t lay_out(emgc_encoder *e, void *memory)
 {
     emgc_arena arena = {memory, 0};
     emgc_take(&arena, sizeof *e);
@@ -173,7 +178,7 @@ static size_t lay_out(emgc_encoder *e, void *memory)
     return arena.used;
 }
 
-emgc_status emgc_encoder_plan(const emgc_config *config, emgc_plan *plan)
+EMGC_COLD emgc_status emgc_encoder_plan(const emgc_config *config, emgc_plan *plan)
 {
     emgc_encoder e;
     emgc_status status = resolve(&e, config);
@@ -192,8 +197,8 @@ emgc_status emgc_encoder_plan(const emgc_config *config, emgc_plan *plan)
     return status;
 }
 
-emgc_status emgc_encoder_init(emgc_encoder **encoder, const emgc_config *config, void *memory,
-                              size_t size)
+EMGC_COLD emgc_status emgc_encoder_init(emgc_encoder **encoder, const emgc_config *config,
+                                        void *memory, size_t size)
 {
     emgc_encoder *e = memory;
     *encoder = NULL;
@@ -238,7 +243,7 @@ static void advance(emgc_encoder *e)
     e->stated = true;
 }
 
-static void close_packet(emgc_encoder *e, emgc_bytes *out)
+EMGC_COLD static void close_packet(emgc_encoder *e, emgc_bytes *out)
 {
     emgc_packet *packet = &e->packet;
     emgc_payload payload = {0, false};
@@ -332,8 +337,8 @@ static emgc_status feed(emgc_encoder *e, const uint8_t *samples, size_t count, b
     return status;
 }
 
-static emgc_status push(emgc_encoder *e, const void *samples, size_t count, size_t *taken,
-                        emgc_bytes *packet, bool narrow)
+EMGC_NOINLINE static emgc_status push(emgc_encoder *e, const void *samples, size_t count,
+                                      size_t *taken, emgc_bytes *packet, bool narrow)
 {
     uint32_t before = e->packet.count;
     emgc_status status = narrow && e->config.format.bits > 16 ? EMGC_ERR_SAMPLE_WIDTH
@@ -358,7 +363,7 @@ emgc_status emgc_encoder_push16(emgc_encoder *encoder, const void *samples, size
     return push(encoder, samples, count, taken, packet, true);
 }
 
-emgc_status emgc_encoder_flush(emgc_encoder *encoder, emgc_bytes *packet)
+EMGC_COLD emgc_status emgc_encoder_flush(emgc_encoder *encoder, emgc_bytes *packet)
 {
     *packet = (emgc_bytes){encoder->payload, 0};
     if (encoder->packet.count > 0 || !encoder->stated) {
@@ -367,7 +372,7 @@ emgc_status emgc_encoder_flush(emgc_encoder *encoder, emgc_bytes *packet)
     return EMGC_OK;
 }
 
-emgc_status emgc_encoder_skip(emgc_encoder *encoder, uint64_t count, emgc_bytes *packet)
+EMGC_COLD emgc_status emgc_encoder_skip(emgc_encoder *encoder, uint64_t count, emgc_bytes *packet)
 {
     *packet = (emgc_bytes){encoder->payload, 0};
     if ((count | (emgc_encoder_index(encoder) + count)) >> EMGC_INDEX_BITS) {

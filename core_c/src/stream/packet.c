@@ -10,7 +10,7 @@
 #define MAX_LENGTH_BYTES 4
 #define CHECK_BYTES 2
 
-uint8_t *emgc_put_number(uint8_t *out, uint64_t value)
+EMGC_COLD uint8_t *emgc_put_number(uint8_t *out, uint64_t value)
 {
     for (; value > 0x7F; value >>= 7) {
         *out++ = (uint8_t)(value | 0x80);
@@ -36,7 +36,7 @@ bool emgc_get_number(emgc_bytes *bytes, uint64_t *value)
     return true;
 }
 
-emgc_status emgc_check_format(const emgc_format *format)
+EMGC_COLD emgc_status emgc_check_format(const emgc_format *format)
 {
     if (format->channels < 1 || format->channels > EMGC_MAX_CHANNELS) {
         return EMGC_ERR_CHANNELS;
@@ -48,7 +48,7 @@ emgc_status emgc_check_format(const emgc_format *format)
 }
 
 /* The masks keep even an unchecked format within MAX_FORMAT_BYTES. */
-static uint8_t *put_format(uint8_t *out, const emgc_format *format)
+EMGC_COLD static uint8_t *put_format(uint8_t *out, const emgc_format *format)
 {
     *out++ = (uint8_t)(EMGC_FORMAT_VERSION << 4 | (format->mode & 15));
     *out++ = (uint8_t)(format->is_unsigned << 7 | format->bits);
@@ -57,13 +57,13 @@ static uint8_t *put_format(uint8_t *out, const emgc_format *format)
     return emgc_put_number(out, format->rate_den ? format->rate_den & UINT16_MAX : 1);
 }
 
-uint8_t emgc_format_tag(const emgc_format *format)
+EMGC_COLD uint8_t emgc_format_tag(const emgc_format *format)
 {
     uint8_t bytes[MAX_FORMAT_BYTES];
     return (uint8_t)emgc_crc(bytes, (size_t)(put_format(bytes, format) - bytes));
 }
 
-uint32_t emgc_packet_lead(const emgc_packet *packet, uint8_t lead[EMGC_MAX_LEAD])
+EMGC_COLD uint32_t emgc_packet_lead(const emgc_packet *packet, uint8_t lead[EMGC_MAX_LEAD])
 {
     uint8_t fields[EMGC_MAX_LEAD];
     uint8_t *end = emgc_put_number(fields, packet->index);
@@ -90,7 +90,7 @@ uint32_t emgc_packet_lead(const emgc_packet *packet, uint8_t lead[EMGC_MAX_LEAD]
     return (uint32_t)(at + field_bytes - lead);
 }
 
-uint32_t emgc_packet_seal(uint8_t *start, uint32_t size)
+EMGC_COLD uint32_t emgc_packet_seal(uint8_t *start, uint32_t size)
 {
     uint32_t crc = emgc_crc(start, size);
     for (unsigned i = 0; i < EMGC_CRC_BYTES; i++) {
@@ -236,7 +236,7 @@ bool emgc_packet_read(emgc_bytes raw, emgc_packet *packet)
            count_fits(count, packet);
 }
 
-uint32_t emgc_epoch_samples(const emgc_format *format)
+EMGC_COLD uint32_t emgc_epoch_samples(const emgc_format *format)
 {
     uint32_t den = format->rate_den ? format->rate_den : 1;
     return emgc_max(1, (uint32_t)emgc_divide((uint64_t)format->rate_num + den / 2, den));

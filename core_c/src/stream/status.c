@@ -20,7 +20,7 @@ const char *emgc_status_message(emgc_status status)
     case EMGC_ERR_GRID:
         return "the grid must hold channel indices or -1, each channel at most once";
     case EMGC_ERR_TARGET:
-        return "this mode cannot guarantee this kind of target";
+        return "this mode, or this build of it, cannot guarantee this kind of target";
     case EMGC_ERR_TARGET_MISSING:
         return "this mode needs a target: rms_error, prd, bitrate or cf";
     case EMGC_ERR_TARGET_VALUE:

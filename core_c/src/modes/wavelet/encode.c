@@ -22,13 +22,19 @@ typedef struct coder {
     int32_t *means;
     int32_t *window;
     int32_t *scratch;
+    uint32_t *correction_q16; /* fast effort: guess over size in the last packet; else unused */
     uint8_t bits[WAVELET_BANDS];
     emgc_range_encoder rc;
     emgc_wavelet_curve curve;
     uint32_t census[WAVELET_BANDS][LENGTHS]; /* coefficients by sub-band and bit length */
 } coder;
 
-static size_t lay_out(coder *c, const emgc_config *config, uint32_t frames)
+static bool is_hasty(const emgc_config *config)
+{
+    return config->effort == EMGC_EFFORT_FAST && config->target >= EMGC_TARGET_BITRATE;
+}
+
+EMGC_COLD static size_t lay_out(coder *c, const emgc_config *config, uint32_t frames)
 {
     uint32_t padded = emgc_wavelet_padded(frames);
     uint32_t window = emgc_min(padded, WAVELET_WINDOW);
@@ -87,7 +93,13 @@ EMGC_INLINE int32_t with_sign(uint32_t magnitude, int32_t of)
     return of < 0 ? -(int32_t)magnitude : (int32_t)magnitude;
 }
 
-static void put_profile(coder *c)
+/* What the decoder makes of a coefficient. */
+EMGC_INLINE int32_t requantise(int32_t x, unsigned bits)
+{
+    return bits ? emgc_wavelet_dequantise(with_sign(quantise(x, bits), x), bits) : 0;
+}
+
+EMGC_COLD static void put_profile(coder *c)
 {
     emgc_range_put_bits(&c->rc, c->bits[0], 5);
     for (unsigned m = 1; m < WAVELET_BANDS && c->bits[m - 1] > 0; m++) {
@@ -127,7 +139,7 @@ static uint64_t channel_error(coder *c, uint32_t channel)
         for (unsigned m = 0; m < WAVELET_BANDS; m++) {
             unsigned bits = c->bits[m];
             for (const int32_t *end = x + length / WAVELET_BANDS; x != end; x++) {
-                *y++ = bits ? emgc_wavelet_dequantise(with_sign(quantise(*x, bits), *x), bits) : 0;
+                *y++ = requantise(*x, bits);
             }
         }
         emgc_wavelet_synthesise(c->window, length, c->means[channel], c->job->config->format.bits,
@@ -188,22 +200,29 @@ static uint32_t solve_guess(coder *c, uint32_t low, uint32_t high, uint64_t limi
 }
 
 /* Codes with about the largest Q that fits, which it returns. Each trial corrects the guess for the
- * next, so two or three are enough. A Q of 0 always fits: see plan(). */
-static uint32_t fit_budget(coder *c)
+ * next, so two or three are enough, and one if the last packet's correction still holds. A Q of 0
+ * always fits: see plan(). */
+EMGC_COLD static uint32_t fit_budget(coder *c)
 {
     uint32_t budget = c->job->budget;
-    uint32_t slack = c->job->config->effort == EMGC_EFFORT_FAST ? budget / 32 : 0;
+    bool hasty = is_hasty(c->job->config);
+    uint32_t slack = hasty ? budget / 32 : 0;
+    uint32_t correction_q16 = hasty && *c->correction_q16 ? *c->correction_q16 : 65536;
     uint32_t fits = 0;
     uint32_t fails = WAVELET_Q_END;
     uint32_t coded = WAVELET_Q_END; /* the Q of the payload as it stands, if that fits */
-    uint64_t limit_q5 = (uint64_t)(budget - slack) << 5;
     for (;;) {
-        uint32_t q_q5 = solve_guess(c, fits, fails, limit_q5);
+        uint32_t q_q5 =
+            solve_guess(c, fits, fails, (uint64_t)(budget - slack) * correction_q16 >> 11);
         if (q_q5 == coded) {
             return coded;
         }
         uint32_t guess = guess_q5(c, q_q5);
         uint32_t size = put_shared(c, q_q5);
+        correction_q16 = (uint32_t)emgc_divide((uint64_t)guess << 11, size + 1);
+        if (hasty) {
+            *c->correction_q16 = correction_q16;
+        }
         if (size > budget) {
             EMGC_ASSERT(q_q5 > fits);
             fails = q_q5;
@@ -213,11 +232,29 @@ static uint32_t fit_budget(coder *c)
         } else {
             fits = coded = q_q5;
         }
-        limit_q5 = emgc_divide((uint64_t)guess * (budget - slack), size + 1);
     }
 }
 
-static uint32_t encode_to_budget(coder *c, unsigned shapes)
+/* The squared error of a channel's coefficients under c->bits. It only ranks shapes, so each error
+ * is capped to keep the sum over a packet within 64 bits. */
+static uint64_t quantising_error(const coder *c, uint32_t channel)
+{
+    const int32_t *x = c->coefficients + channel * c->padded;
+    unsigned shift = c->job->config->format.bits > 16 ? 0 : 4;
+    uint64_t sum = 0;
+    for (uint32_t start = 0; start < c->padded; start += WAVELET_WINDOW) {
+        for (unsigned m = 0; m < WAVELET_BANDS; m++) {
+            unsigned bits = c->bits[m];
+            for (const int32_t *end = x + window_length(c, start) / WAVELET_BANDS; x != end; x++) {
+                uint32_t error = emgc_min(emgc_abs(*x - requantise(*x, bits)) >> shift, 0xFFFFF);
+                sum += (uint64_t)error * error;
+            }
+        }
+    }
+    return sum;
+}
+
+EMGC_COLD static uint32_t encode_to_budget(coder *c, unsigned shapes)
 {
     const emgc_wavelet_options *options = &c->job->config->wavelet;
     uint64_t least = UINT64_MAX;
@@ -235,8 +272,7 @@ static uint32_t encode_to_budget(coder *c, unsigned shapes)
         uint64_t error = 0;
         emgc_wavelet_allocate(&c->curve, q_q5, c->bits);
         for (uint32_t channel = 0; channel < c->channels; channel++) {
-            uint64_t part = channel_error(c, channel);
-            error = error + part < error ? UINT64_MAX - 1 : error + part;
+            error += quantising_error(c, channel);
         }
         if (error < least) {
             least = error;
@@ -266,7 +302,7 @@ static bool fit_error(coder *c, uint32_t channel)
     return meets < WAVELET_Q_END;
 }
 
-static uint32_t encode_to_error(coder *c, unsigned shapes)
+EMGC_COLD static uint32_t encode_to_error(coder *c, unsigned shapes)
 {
     emgc_range_encoder_init(&c->rc, c->job->out, c->job->budget);
     emgc_range_put_bits(&c->rc, 0, 1);
@@ -300,16 +336,17 @@ static uint32_t encode_to_error(coder *c, unsigned shapes)
 
 static uint32_t encode(const emgc_transform_job *job, void *work, void *kept)
 {
-    (void)kept;
     coder *c = work;
     emgc_zero(c, sizeof *c);
     lay_out(c, job->config, job->count);
     c->job = job;
+    c->correction_q16 = kept;
     for (uint32_t channel = 0; channel < c->channels; channel++) {
         analyse(c, channel);
     }
     unsigned shapes = emgc_wavelet_shapes(job->config);
-    uint32_t size = job->max_sse ? encode_to_error(c, shapes) : encode_to_budget(c, shapes);
+    uint32_t size = EMGC_WITH_ERROR_TARGETS && job->max_sse ? encode_to_error(c, shapes)
+                                                            : encode_to_budget(c, shapes);
     return size <= job->budget ? size : EMGC_TRANSFORM_FAILED;
 }
 
@@ -320,14 +357,13 @@ static size_t work_size(const emgc_config *config, uint32_t packet_samples)
 
 static size_t kept_size(const emgc_config *config, uint32_t packet_samples)
 {
-    (void)config;
     (void)packet_samples;
-    return 0;
+    return is_hasty(config) ? sizeof(uint32_t) : 0;
 }
 
 static const emgc_transform transform = {work_size, kept_size, encode};
 
-static emgc_status plan(const emgc_config *config, emgc_layout *layout)
+EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout)
 {
     const emgc_wavelet_options *options = &config->wavelet;
     bool linear = options->profile == EMGC_PROFILE_ALD;

@@ -20,8 +20,8 @@ unsigned emgc_wavelet_shapes(const emgc_config *config)
 }
 
 /* (1 - tanh x) / 2 = 1 / (1 + 2^(2 x / ln 2)) */
-void emgc_wavelet_shape(emgc_wavelet_curve *curve, const emgc_wavelet_options *options,
-                        unsigned shape)
+EMGC_COLD void emgc_wavelet_shape(emgc_wavelet_curve *curve, const emgc_wavelet_options *options,
+                                  unsigned shape)
 {
     uint32_t alpha_milli = options->alpha_milli ? options->alpha_milli : shapes[shape].alpha_milli;
     uint32_t beta_milli = options->beta_milli ? options->beta_milli : shapes[shape].beta_milli;
