@@ -38,7 +38,7 @@ uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits)
 #endif
 }
 
-static int32_t dot(const int16_t *x, const int16_t *y, uint32_t count)
+int32_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count)
 {
     int32_t sum = 0;
     for (uint32_t n = 0; n < count; n++) {
@@ -51,7 +51,7 @@ void emgc_autocorrelate(const int16_t *x, uint32_t count, unsigned lags, int64_t
 {
     for (uint32_t n = 0; n < count; n += RUN) {
         for (unsigned k = 0; k <= lags; k++) {
-            sums[k] += dot(x + n, x + n - k, emgc_min(RUN, count - n));
+            sums[k] += emgc_dot(x + n, x + n - k, emgc_min(RUN, count - n));
         }
     }
 }
@@ -99,6 +99,15 @@ static void add_mirror(int32_t *a, unsigned m, int32_t k_q30)
     }
 }
 
+void emgc_lpc_normalise(const int64_t *r, unsigned count, int32_t *scaled)
+{
+    unsigned length = emgc_bit_length64((uint64_t)r[0]);
+    for (unsigned i = 0; i < count; i++) {
+        scaled[i] = length > 30 ? (int32_t)(r[i] >> (length - 30))
+                                : emgc_wrap_mul((int32_t)r[i], 1 << (30 - length));
+    }
+}
+
 /* The inner products are updated as Schur did: `forward` and `backward` are the correlations of
  * the two prediction errors with the signal. They never exceed r[0], and so keep 30 bits where
  * products with a[] would keep 20. */
@@ -107,10 +116,9 @@ int32_t emgc_levinson(const int64_t *r, unsigned order, int32_t *a_q20)
     EMGC_ASSERT(order <= EMGC_LPC_MAX_ORDER && r[0] >= 0);
     int32_t forward[EMGC_LPC_MAX_ORDER + 1];
     int32_t backward[EMGC_LPC_MAX_ORDER + 1];
-    unsigned length = emgc_bit_length64((uint64_t)r[0]);
+    emgc_lpc_normalise(r, order + 1, forward);
+    emgc_lpc_normalise(r, order + 1, backward);
     for (unsigned i = 0; i <= order; i++) {
-        int32_t top = (int32_t)(length > 30 ? r[i] >> (length - 30) : r[i]);
-        forward[i] = backward[i] = length > 30 ? top : emgc_wrap_mul(top, 1 << (30 - length));
         a_q20[i] = i == 0 ? EMGC_LPC_ONE : 0;
     }
     backward[0] += (backward[0] >> NOISE_FLOOR_BITS) + 1;

@@ -28,6 +28,9 @@ EMGC_INLINE int32_t emgc_mul_q30(int32_t a, int32_t b)
 /* floor(a * 2^bits / b) for a < b <= 2^31, in `bits` steps. */
 uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits);
 
+/* The sum of x[n] y[n], which must fit in 32 bits all the way. */
+int32_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count);
+
 /* The magnitude that emgc_autocorrelate() takes: 13 bits and a sign. */
 #define EMGC_CORRELATE_BITS 13
 
@@ -39,6 +42,9 @@ void emgc_autocorrelate(const int16_t *x, uint32_t count, unsigned lags, int64_t
 /* Scales `count` samples of any size by the power of two that best fills the range of
  * emgc_autocorrelate(). */
 void emgc_lpc_scale(const int32_t *x, uint32_t count, int16_t *scaled);
+
+/* Scales an autocorrelation by the power of two that makes r[0] 30 bits long. */
+void emgc_lpc_normalise(const int64_t *r, unsigned count, int32_t *scaled);
 
 /* Finds the predictor of an autocorrelation r[0..order], of any scale. White noise 60 dB down is
  * added first, which keeps tones well conditioned. Silence gives A(z) = 1. Returns the share of
