@@ -16,6 +16,7 @@ typedef struct command {
     uint64_t count;
     emgc_bytes numbers;
     emgc_bytes text;
+    uint16_t arrival; /* the low bits of the frame at which its last byte came */
 } command;
 
 static struct app_state {
@@ -24,7 +25,6 @@ static struct app_state {
     size_t size;
     setup chosen;
     bool configured;
-    uint64_t arrival; /* the frame at which the last byte came; written by its interrupt */
 
     /* If the last command was a marker, so that a repeat of it is only answered. */
     uint64_t marker_tag;
@@ -34,6 +34,14 @@ static struct app_state {
 static void add(link_message *reply, uint64_t number)
 {
     reply->numbers[reply->count++] = number;
+}
+
+static uint64_t present_index(void)
+{
+    cpu_mask_interrupts();
+    uint64_t index = run_index();
+    cpu_unmask_interrupts();
+    return index;
 }
 
 /* A mode that was left out of the build is the one fault that planning blames on the mode. */
@@ -125,9 +133,9 @@ static refusal marker(const command *in, link_message *reply)
                          MARKER_TEXT_BYTES};
     }
     if (in->tag != app.marker_tag) {
-        cpu_mask_interrupts();
-        app.marker_index = app.arrival;
-        cpu_unmask_interrupts();
+        uint64_t now = present_index();
+        uint16_t age = (uint16_t)(now - in->arrival);
+        app.marker_index = age <= now ? now - age : 0; /* else it came before the start */
         app.marker_tag = in->tag;
         run_mark(app.marker_index, code, in->text);
     }
@@ -172,15 +180,14 @@ static void answer(const command *in, bool whole)
     }
     reply.numbers[2] = outcome.result;
     reply.numbers[3] = reply.count - (unsigned)REPLY_HEAD;
-    cpu_mask_interrupts();
-    reply.index = run_index();
-    cpu_unmask_interrupts();
+    reply.index = present_index();
     (void)link_post(&reply, !run_sampling()); /* the host repeats a command that gets no reply */
 }
 
-static void serve(emgc_bytes data)
+static void serve(const emgc_packet *packet)
 {
-    command in = {0};
+    emgc_bytes data = packet->data;
+    command in = {.arrival = link_arrival(packet)};
     if (!emgc_get_number(&data, &in.op) || !emgc_get_number(&data, &in.tag) || in.tag == BOOT_TAG) {
         return;
     }
@@ -208,7 +215,7 @@ void app_poll(void)
     emgc_packet packet;
     bool busy = link_next(&packet);
     if (busy && packet.type == EMGC_PACKET_COMMAND) {
-        serve(packet.data);
+        serve(&packet);
     }
     busy |= run_poll();
     link_pump();
@@ -223,8 +230,7 @@ void app_poll(void)
 
 void app_byte(uint8_t byte)
 {
-    link_receive(byte);
-    app.arrival = run_index();
+    link_receive(byte, (uint16_t)run_index());
 }
 
 void app_pin(void)

@@ -11,6 +11,7 @@
 
 static struct {
     volatile uint8_t bytes[INPUT_BYTES];
+    volatile uint16_t times[INPUT_BYTES];
     volatile uint32_t written; /* both count up for ever */
     volatile uint32_t read;
     emgc_parser *parser;
@@ -36,11 +37,12 @@ size_t link_init(uint8_t *memory, size_t size)
     return parser_bytes + queue.size;
 }
 
-void link_receive(uint8_t byte)
+void link_receive(uint8_t byte, uint16_t time)
 {
     uint32_t written = input.written;
     if (written - input.read < INPUT_BYTES) {
         input.bytes[written % INPUT_BYTES] = byte;
+        input.times[written % INPUT_BYTES] = time;
         input.written = written + 1;
     }
 }
@@ -58,6 +60,11 @@ bool link_next(emgc_packet *packet)
     bool found = emgc_parser_next(input.parser, &rest, packet);
     input.read = read + (uint32_t)(size - rest.size);
     return found;
+}
+
+uint16_t link_arrival(const emgc_packet *packet)
+{
+    return input.times[(packet->offset + packet->raw.size - 1) % INPUT_BYTES];
 }
 
 static size_t smaller(size_t a, size_t b)

@@ -20,11 +20,15 @@ typedef struct link_message {
 /* Takes the parser and the queue from the front of `memory`, and returns how much that was. */
 size_t link_init(uint8_t *memory, size_t size);
 
-/* From the receive interrupt. A byte that finds no room is dropped, and its packet with it. */
-void link_receive(uint8_t byte);
+/* From the receive interrupt. A byte that finds no room is dropped, and its packet with it.
+ * `time` is any count that the caller wants back from link_arrival(). */
+void link_receive(uint8_t byte, uint16_t time);
 
 /* The next packet that has arrived, valid until the next call. */
 bool link_next(emgc_packet *packet);
+
+/* The time that came with the last byte of that packet. */
+uint16_t link_arrival(const emgc_packet *packet);
 
 /* The largest packet that link_offer() could ever take. */
 size_t link_capacity(void);

@@ -5,6 +5,7 @@
 #define FIXED_NUMBERS 21U
 #define MAX_RING_VALUES 65535U
 #define MIN_RING_MS 20U /* many ticks, so that no round of the ring goes unseen */
+#define RING_FACTOR 4U
 #define MAX_STRIDE 1024U
 #define MAX_RATE_DEN 65535U
 
@@ -150,32 +151,35 @@ static refusal check_link(const setup *out, const board_info *board)
     return ACCEPTED;
 }
 
+static uint64_t at_most(uint64_t value, uint64_t limit)
+{
+    return value < limit ? value : limit;
+}
+
 static uint64_t aligned(uint64_t bytes)
 {
     return (bytes + 7) & ~(uint64_t)7;
 }
 
-/* The ring must outlast the encoder's longest pause, which is at the end of a packet. It takes all
- * the memory that is left. */
+/* The ring must outlast the encoder's longest pause, which is at the end of a packet. It gets a few
+ * times that where there is room. */
 static refusal lay_out(setup *out, uint8_t *memory, size_t size, uint64_t grid_bytes)
 {
     const emgc_format *format = &out->config.format;
+    uint64_t frames = out->plan.packet_samples + SETUP_BLOCK_FRAMES +
+                      (uint64_t)format->rate_num / format->rate_den * MIN_RING_MS / 1000;
+    uint64_t values = out->replay ? 0 : frames * out->pacing.stride;
+    if (values > MAX_RING_VALUES) {
+        return (refusal){RESULT_MEMORY,
+                         "too many conversions for the DMA buffer; shorten the packets", values,
+                         MAX_RING_VALUES};
+    }
+
     out->sample_bytes = format->bits <= 16 ? sizeof(uint16_t) : sizeof(int32_t);
     uint64_t block = aligned(grid_bytes) + aligned(out->plan.memory_bytes);
     uint64_t rest = block + SETUP_BLOCK_FRAMES * format->channels * out->sample_bytes;
-    uint64_t needed = rest + format->channels * sizeof(int32_t);
-
-    if (!out->replay) {
-        uint64_t frames = out->plan.packet_samples + SETUP_BLOCK_FRAMES +
-                          (uint64_t)format->rate_num / format->rate_den * MIN_RING_MS / 1000;
-        uint64_t values = frames * out->pacing.stride;
-        if (values > MAX_RING_VALUES) {
-            return (refusal){RESULT_MEMORY,
-                             "too many conversions for the DMA buffer; shorten the packets", values,
-                             MAX_RING_VALUES};
-        }
-        needed = rest + values * sizeof(uint16_t);
-    }
+    uint64_t needed =
+        rest + (out->replay ? format->channels * sizeof(int32_t) : values * sizeof(uint16_t));
     if (needed > size) {
         return (refusal){RESULT_MEMORY,
                          "too few bytes of RAM; shorten the packets, or lower the effort or the "
@@ -188,10 +192,9 @@ static refusal lay_out(setup *out, uint8_t *memory, size_t size, uint64_t grid_b
     if (out->replay) {
         out->previous = (void *)(memory + rest);
     } else {
-        size_t values = (size - (size_t)rest) / sizeof(uint16_t);
+        uint64_t room = at_most((size - rest) / sizeof(uint16_t), MAX_RING_VALUES);
         out->ring = (void *)(memory + rest);
-        out->ring_frames =
-            (uint32_t)(values < MAX_RING_VALUES ? values : MAX_RING_VALUES) / out->pacing.stride;
+        out->ring_frames = (uint32_t)at_most(room / out->pacing.stride, RING_FACTOR * frames);
     }
     return ACCEPTED;
 }

@@ -4,12 +4,14 @@ import contextlib
 import socket
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 
 import serial
-from serial.urlhandler import protocol_socket
 
+from emgc.capture.port import Port
 from emgc.errors import DeviceError, OptionError
+from emgc.protocol import BAUD
 from emgc_hostsim.boards import Board
 from emgc_hostsim.build import firmware, need_tool
 
@@ -17,26 +19,12 @@ _SHIFT = 7
 INSTRUCTION_SECONDS = 2**_SHIFT * 1e-9
 """How far the emulated clock moves for each instruction, which makes a timer count them."""
 
-
-class _SocketPort(protocol_socket.Serial):
-    """pyserial's own reads a byte at a time, and sleeps when it closes."""
-
-    _socket: socket.socket
-
-    @property
-    def in_waiting(self) -> int:
-        return len(self._socket.recv(1 << 16, socket.MSG_PEEK)) if super().in_waiting else 0
-
-    def close(self) -> None:
-        if self.is_open:
-            self._socket.close()
-            self.is_open = False
+PATIENCE_SECONDS = 60
+"""How long an emulated board may stay silent. A large packet at the best effort takes a while."""
 
 
 @contextlib.contextmanager
-def emulate(
-    board: Board, arguments: Sequence[str] = (), count: bool = True
-) -> Iterator[serial.SerialBase]:
+def emulate(board: Board, arguments: Sequence[str] = (), count: bool = True) -> Iterator[Port]:
     """Build the firmware if need be and boot it.
 
     `arguments` are passed on to QEMU. With `count`, instructions and not the host drive its clock.
@@ -53,12 +41,16 @@ def emulate(
             *("-chardev", f"socket,id=uart,fd={server.fileno()},server=on,wait=on,nodelay=on"),
             *("-serial", "chardev:uart", *arguments),
         ]
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
         process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stderr=errors, pass_fds=[server.fileno()]
         )
         try:
-            with _SocketPort(f"socket://127.0.0.1:{server.getsockname()[1]}", timeout=0.1) as port:
+            with contextlib.closing(Port(url, BAUD)) as port:
                 server.close()  # so that the port fails at once if QEMU does
+                deadline = time.monotonic() + PATIENCE_SECONDS
+                while not port.read() and time.monotonic() < deadline:
+                    pass  # until its greeting begins, the UART may be off
                 yield port
         except (serial.SerialException, ConnectionError) as error:
             reason = "the firmware faulted"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
 
-import serial
 from numpy.typing import ArrayLike
 
+from emgc.capture.port import Port as SerialPort
 from emgc.encoder import Encoder
 from emgc.engines import checked_frames
 from emgc.errors import DeviceError, InputError, OptionError
@@ -20,11 +20,9 @@ from emgc.streams import choose_format
 from emgc.writer import as_recordings as asas_recordings
 from emgc_hostsim.boards import Board, find_board
 from emgc_hostsim.build import encoder_alone, firmware, size_of
-from emgc_hostsim.qemu import INSTRUCTION_SECONDS, emulate
+from emgc_hostsim.qemu import INSTRUCTION_SECONDS, PATIENCE_SECONDS, emulate
 
-# A reply waits for the encoder, and a packet of many channels at the best effort takes a while.
-_EMULATED_SECONDS = 60
-_REAL_SECONDS = 5
+_REAL_SECONDS = 5  # a reply waits for the encoder
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ class Device:
     Parameters
     ----------
     port
-        Open, with a short read timeout.
+        Already open.
     board
         Given if this package built and is emulating the firmware.
     """
@@ -116,9 +114,9 @@ class Device:
     def __init__(self, port: Port, board: Board | None = None) -> None:
         self._board = board
         self._received = bytearray()
-        self._client = Client(port, self._received.extend, _EMULATED_SECONDS if board else 1)
+        self._client = Client(port, self._received.extend, PATIENCE_SECONDS if board else 1)
         self.identity = self._client.identify()
-        self._client.timeout = _EMULATED_SECONDS if board else _REAL_SECONDS
+        self._client.timeout = PATIENCE_SECONDS if board else _REAL_SECONDS
 
     def replay(
         self,
@@ -186,11 +184,11 @@ def open_device(
         with emulate(chosen) as uart:
             yield Device(uart, chosen)
     elif port is not None and board is None:
-        try:
-            with serial.serial_for_url(port, baud, timeout=0.05, exclusive=True) as uart:
+        with contextlib.closing(SerialPort(port, baud)) as uart:
+            try:
                 yield Device(uart)
-        except serial.SerialException as error:
-            raise DeviceError(f"{port}: {error}") from error
+            except OSError as error:
+                raise DeviceError(f"lost {port}: {error}") from error
     else:
         raise OptionError("give either a board to emulate or a port")
 
@@ -233,14 +231,11 @@ def prepare(
         raise OptionError(
             f"{chosen.mode} mode runs only on a PC; a board has {', '.join(DEVICE_MODES)}"
         )
-    if seconds is not None and not 0 < seconds < float("inf"):
-        raise OptionError(f"seconds must be a positive number, not {seconds}")
     if isinstance(samples, LazyRecording):
         source = samples
     else:
         source = asas_recordings(samples, rate_hz)[0].lazy()
-    if seconds is not None:
-        source = source.section(0, max(1, round(seconds * source.head.rate_hz)))
+    source = first_seconds(source, seconds)
     if source.length == 0:
         raise InputError("the recording has no samples to replay")
     if chosen.grid is None:
@@ -252,6 +247,15 @@ def prepare(
     for start, stop in recording.gaps:
         frames[start:stop] = config.format.middle
     return checked_frames(frames, config.format, 0), config
+
+
+def first_seconds(source: LazyRecording, seconds: float | None) -> LazyRecording:
+    """The start of a recording, or with None all of it."""
+    if seconds is None:
+        return source
+    if not seconds > 0:
+        raise OptionError(f"seconds must be a positive number, not {seconds}")
+    return source.section(0, max(1, round(min(seconds * source.head.rate_hz, source.length))))
 
 
 def _without_messages(received: bytes) -> bytes:

@@ -10,7 +10,7 @@ _BLOCK = struct.Struct("<8I476sI")
 
 
 def rp2040_uf2(image: bytes, origin: int) -> bytes:
-    """Wrap a flash image, and give its first page, the loader, the checksum that the ROM demands."""
+    """Wrap a flash image, giving its first page, the loader, the checksum that the ROM demands."""
     loader = image[: _PAGE - 4]
     image = loader + struct.pack("<I", _crc32_mpeg2(loader)) + image[_PAGE:]
     pages = [image[start : start + _PAGE] for start in range(0, len(image), _PAGE)]

@@ -56,6 +56,10 @@ class Source(IntEnum):
     REPLAY = 1
 
 
+class NoReplyError(DeviceError):
+    """A command went unanswered, however often it was sent."""
+
+
 class RefusedError(DeviceError):
     """A board understood a command and turned it down."""
 
@@ -189,12 +193,12 @@ def replay_commands(samples: Samples, command_bytes: int) -> Iterator[Command]:
 
 
 class Port(Protocol):
-    """The part of a pyserial port that `Client` uses. Reads must time out, and soon."""
+    """What `Client` talks through, such as `emgc.capture.port.Port`."""
 
-    @property
-    def in_waiting(self) -> int: ...
-    def read(self, size: int = 1, /) -> bytes: ...
-    def write(self, data: bytes, /) -> int | None: ...
+    def read(self) -> bytes:
+        """Whatever has arrived, after a short wait if nothing has."""
+
+    def write(self, data: bytes, /) -> None: ...
 
 
 class Client:
@@ -221,6 +225,7 @@ class Client:
         self._on_bytes = on_bytes
         self._tag = random.SystemRandom().randrange(_TAGS)
         self._command_bytes: int | None = None
+        self._lead = b""
 
     def identify(self) -> Identity:
         """Ask what the board is. This works in any state."""
@@ -252,9 +257,8 @@ class Client:
 
     def replay(self, samples: Samples) -> None:
         """Send all the samples (frames x channels) of a run whose source is `Source.REPLAY`."""
-        for command in replay_commands(
-            samples, self._command_bytes or self.identify().command_bytes
-        ):
+        room = self._command_bytes or self.identify().command_bytes
+        for command in replay_commands(samples, room):
             self.request(command)
 
     def request(self, command: Command) -> Reply:
@@ -267,22 +271,24 @@ class Client:
                 f"{len(data)}: shorten the text, or leave out the grid map"
             )
         packet = write_packet(PacketType.COMMAND, 0, 0, data)
-        for attempt in range(self.tries):
-            self.port.write((_FILLER if attempt else b"") + packet)
-            if reply := self._await(command.op):
+        for _ in range(self.tries):
+            self.port.write(self._lead + packet)
+            reply = self._await(command.op)
+            self._lead = b"" if reply else _FILLER
+            if reply:
                 if reply.result != Result.OK:
                     raise RefusedError(reply)
                 return reply
-        raise DeviceError(
-            f"no reply to '{Op(command.op).name.lower()}' in {self.tries * self.timeout:g} s: check "
-            "the cable, the baud rate and that the board runs emgc's firmware"
+        raise NoReplyError(
+            f"no reply to '{Op(command.op).name.lower()}' in {self.tries * self.timeout:g} s: "
+            "check the cable, the baud rate and that the board runs emgc's firmware"
         )
 
     def _await(self, op: int) -> Reply | None:
         parser = Parser(_LONGEST_REPLY)  # new, so that no packet cut short holds it up for long
         deadline = time.monotonic() + self.timeout
         while time.monotonic() < deadline:
-            data = self.port.read(max(1, self.port.in_waiting))
+            data = self.port.read()
             if data:
                 self._on_bytes(data)
             for packet in parser.push(data):
