@@ -11,7 +11,7 @@ static uint32_t mul_q24(uint32_t a, uint32_t b)
 
 /* With K = tan(pi 10 Hz / rate) and n = 1 + sqrt(2) K + K^2, gains of 2 sqrt(2) K / n and
  * sqrt(2) K give the poles of the bilinear transform, and n times its output. */
-void emgc_band_design(emgc_band *band, uint32_t rate_num, uint32_t rate_den)
+EMGC_COLD void emgc_band_design(emgc_band *band, uint32_t rate_num, uint32_t rate_den)
 {
     EMGC_ASSERT(rate_num >= (uint64_t)EMGC_BAND_MIN_RATE * rate_den);
     uint32_t angle = (uint32_t)emgc_divide((uint64_t)TEN_PI_Q24 * rate_den, rate_num);

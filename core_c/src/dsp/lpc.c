@@ -2,6 +2,15 @@
 
 #if EMGC_NEED_LPC
 
+#include <stddef.h>
+
+#if EMGC_WITH_SIMD && defined(__ARM_FEATURE_SIMD32) && defined(__ARM_FEATURE_UNALIGNED)
+#include <arm_acle.h>
+#define USE_ARM_DSP 1
+#else
+#define USE_ARM_DSP 0
+#endif
+
 #define NOISE_FLOOR_BITS 20 /* the sum of a[i]^2 is then below 2^20, so Q20 holds a[i] */
 #define MIN_RESIDUAL_Q30 (EMGC_ONE_Q30 >> 22)
 #define RUN 32 /* products summed in 32 bits */
@@ -38,21 +47,51 @@ uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits)
 #endif
 }
 
-int32_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count)
+#if USE_ARM_DSP
+EMGC_INLINE int64_t add_pair(int64_t sum, const int16_t *x, const int16_t *y)
 {
-    int32_t sum = 0;
-    for (uint32_t n = 0; n < count; n++) {
-        sum += x[n] * y[n];
+    int16x2_t xs;
+    int16x2_t ys;
+    __builtin_memcpy(&xs, x, sizeof xs);
+    __builtin_memcpy(&ys, y, sizeof ys);
+    return __smlald(xs, ys, sum);
+}
+
+EMGC_NOINLINE int64_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count)
+{
+    int64_t sum = 0;
+    for (const int16_t *end = x + (count & ~7U); x != end; x += 8, y += 8) {
+        sum = add_pair(add_pair(sum, x, y), x + 2, y + 2);
+        sum = add_pair(add_pair(sum, x + 4, y + 4), x + 6, y + 6);
+    }
+    for (count &= 7; count > 0; count--) {
+        sum += (int64_t)*x++ * *y++;
     }
     return sum;
 }
+#else
+EMGC_NOINLINE int64_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count)
+{
+    int64_t sum = 0;
+    while (count > 0) {
+        ptrdiff_t run = (ptrdiff_t)emgc_min(count, RUN);
+        int32_t part = 0;
+        x += run;
+        y += run;
+        count -= (uint32_t)run;
+        for (run = -run; run != 0; run++) {
+            part += x[run] * y[run];
+        }
+        sum += part;
+    }
+    return sum;
+}
+#endif
 
 void emgc_autocorrelate(const int16_t *x, uint32_t count, unsigned lags, int64_t *sums)
 {
-    for (uint32_t n = 0; n < count; n += RUN) {
-        for (unsigned k = 0; k <= lags; k++) {
-            sums[k] += emgc_dot(x + n, x + n - k, emgc_min(RUN, count - n));
-        }
+    for (unsigned k = 0; k <= lags; k++) {
+        sums[k] += emgc_dot(x, x - k, count);
     }
 }
 
@@ -99,7 +138,7 @@ static void add_mirror(int32_t *a, unsigned m, int32_t k_q30)
     }
 }
 
-void emgc_lpc_normalise(const int64_t *r, unsigned count, int32_t *scaled)
+EMGC_COLD void emgc_lpc_normalise(const int64_t *r, unsigned count, int32_t *scaled)
 {
     unsigned length = emgc_bit_length64((uint64_t)r[0]);
     for (unsigned i = 0; i < count; i++) {
@@ -158,7 +197,7 @@ bool emgc_lpc_reflect(const int32_t *a_q20, unsigned order, int32_t *k_q30)
     return residual_q30 >= MIN_RESIDUAL_Q30;
 }
 
-void emgc_lpc_widen(int32_t *a_q20, unsigned order, unsigned shift)
+EMGC_COLD void emgc_lpc_widen(int32_t *a_q20, unsigned order, unsigned shift)
 {
     int32_t factor_q30 = EMGC_ONE_Q30;
     for (unsigned i = 1; i <= order; i++) {

@@ -28,8 +28,8 @@ EMGC_INLINE int32_t emgc_mul_q30(int32_t a, int32_t b)
 /* floor(a * 2^bits / b) for a < b <= 2^31, in `bits` steps. */
 uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits);
 
-/* The sum of x[n] y[n], which must fit in 32 bits all the way. */
-int32_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count);
+/* The sum of x[n] y[n], where that over any 32 or fewer in a row fits in 32 bits. */
+int64_t emgc_dot(const int16_t *x, const int16_t *y, uint32_t count);
 
 /* The magnitude that emgc_autocorrelate() takes: 13 bits and a sign. */
 #define EMGC_CORRELATE_BITS 13

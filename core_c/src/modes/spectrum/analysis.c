@@ -16,8 +16,8 @@ static void shape_window(emgc_window *w, uint32_t offset, uint32_t keep)
     w->size = 2 * keep + emgc_max(keep, BLOCK);
 }
 
-void emgc_analysis_init(emgc_analysis *a, const emgc_format *format, unsigned lags, bool sharp,
-                        emgc_arena *arena)
+EMGC_COLD void emgc_analysis_init(emgc_analysis *a, const emgc_format *format, unsigned lags,
+                                  bool sharp, emgc_arena *arena)
 {
     uint32_t epoch = emgc_spectrum_epoch(format);
     a->lags = lags;
@@ -46,7 +46,8 @@ void emgc_analysis_init(emgc_analysis *a, const emgc_format *format, unsigned la
 }
 
 /* Copies `keep` samples in every channel, from the first up: a short epoch thus repeats itself. */
-static void copy_kept(const emgc_analysis *a, const emgc_window *w, uint32_t to, uint32_t from)
+EMGC_COLD static EMGC_NOINLINE void copy_kept(const emgc_analysis *a, const emgc_window *w,
+                                              uint32_t to, uint32_t from)
 {
     for (const emgc_analysis_channel *channel = a->channels; channel != a->end; channel++) {
         int16_t *samples = channel->samples + w->offset;
@@ -57,7 +58,7 @@ static void copy_kept(const emgc_analysis *a, const emgc_window *w, uint32_t to,
 }
 
 /* Makes room for `count` more samples, once all but the last `keep` have been used. */
-static void slide(const emgc_analysis *a, emgc_window *w, uint32_t count)
+EMGC_COLD static void slide(const emgc_analysis *a, emgc_window *w, uint32_t count)
 {
     if (w->filled + count > w->size) {
         copy_kept(a, w, w->keep, w->filled - w->keep);
@@ -97,7 +98,7 @@ static void resample(emgc_analysis *a)
             slide(a, &a->low, 1);
         }
         for (const emgc_analysis_channel *channel = a->channels; channel != a->end; channel++) {
-            int32_t sum = emgc_dot(channel->samples + w->offset + start, a->taps, w->keep);
+            int32_t sum = (int32_t)emgc_dot(channel->samples + w->offset + start, a->taps, w->keep);
             channel->samples[a->low.filled] = emgc_narrow16(emgc_shr_round(sum, TAP_BITS));
         }
         a->low.filled++;
@@ -113,7 +114,7 @@ static void drain(emgc_analysis *a, const emgc_window *w)
     }
 }
 
-static void shift_down(int16_t *samples, uint32_t count, unsigned shift)
+EMGC_COLD static void shift_down(int16_t *samples, uint32_t count, unsigned shift)
 {
     for (uint32_t i = 0; i < count; i++) {
         samples[i] = (int16_t)emgc_shr_round(samples[i], shift);
@@ -121,8 +122,8 @@ static void shift_down(int16_t *samples, uint32_t count, unsigned shift)
 }
 
 /* Coarsens all that a channel holds of this epoch, up to `slot`, so that `y` fits. */
-static EMGC_NOINLINE void rescale(const emgc_analysis *a, emgc_analysis_channel *channel,
-                                  const int16_t *slot, int32_t y)
+EMGC_COLD static EMGC_NOINLINE void rescale(const emgc_analysis *a, emgc_analysis_channel *channel,
+                                            const int16_t *slot, int32_t y)
 {
     unsigned more = emgc_bit_length(emgc_abs(y)) - (EMGC_CORRELATE_BITS - 1) - channel->shift;
     int16_t *first = channel->samples + a->first->offset;
@@ -176,7 +177,7 @@ void emgc_analysis_push(emgc_analysis *a, const int32_t *frames, uint32_t count,
 }
 
 /* Appends the epoch's first samples to its last. */
-static void wrap(emgc_analysis *a, emgc_window *w)
+EMGC_COLD static void wrap(emgc_analysis *a, emgc_window *w)
 {
     drain(a, w);
     slide(a, w, w->keep);
@@ -185,7 +186,7 @@ static void wrap(emgc_analysis *a, emgc_window *w)
     drain(a, w);
 }
 
-void emgc_analysis_close(emgc_analysis *a)
+EMGC_COLD void emgc_analysis_close(emgc_analysis *a)
 {
     if (a->first == &a->input) {
         wrap(a, &a->input);
@@ -193,7 +194,8 @@ void emgc_analysis_close(emgc_analysis *a)
     wrap(a, &a->low);
 }
 
-int32_t emgc_analysis_level_q16(const emgc_analysis *a, const emgc_analysis_channel *channel)
+EMGC_COLD int32_t emgc_analysis_level_q16(const emgc_analysis *a,
+                                          const emgc_analysis_channel *channel)
 {
     uint64_t energy = (uint64_t)channel->sums[0];
     if (energy <= NOISE_POWER * a->outputs >> emgc_min(2 * channel->shift, 31)) {
@@ -204,7 +206,7 @@ int32_t emgc_analysis_level_q16(const emgc_analysis *a, const emgc_analysis_chan
            emgc_log2_q16(a->band.excess_q24);
 }
 
-void emgc_analysis_open(emgc_analysis *a)
+EMGC_COLD void emgc_analysis_open(emgc_analysis *a)
 {
     a->outputs = a->low.filled = a->low.next_q16 = a->input.filled = a->input.next_q16 = 0;
     for (emgc_analysis_channel *channel = a->channels; channel != a->end; channel++) {

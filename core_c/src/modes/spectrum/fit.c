@@ -6,32 +6,34 @@
 #if EMGC_WITH_SPECTRUM
 
 #define DEFAULT_ORDER 10
+#define MILLI_PERCENT_Q30 10737U
 #define MEDIAN EMGC_MOMENTS
 #define MEAN_WEIGHT 4          /* the mean is what fatigue is read from */
 #define MAX_ERROR (1 << 13)    /* keeps the sums of products within 31 bits */
 #define STIFFNESS 1000         /* the cost of moving a gap one step, as a squared error */
 #define MIN_SKEWNESS_Q16 32768 /* errors in a smaller one are relative to this */
 
-unsigned emgc_fit_init(emgc_fit *fit, const emgc_config *config, emgc_arena *arena)
+EMGC_COLD unsigned emgc_fit_init(emgc_fit *fit, const emgc_config *config, emgc_arena *arena)
 {
-    uint32_t milli = config->spectrum.moment_error_milli;
-    bool best = config->effort == EMGC_EFFORT_BEST;
-    fit->thorough = best;
-    fit->tolerance_q14 = milli ? emgc_max(milli * 10737 >> 16, 1) : 0; /* 2^30 / 10^5 */
-    fit->order = config->spectrum.order ? config->spectrum.order
-                 : milli                ? EMGC_SPECTRUM_MIN_ORDER
-                                        : DEFAULT_ORDER;
-    fit->rounds = config->effort == EMGC_EFFORT_FAST ? 0 : best ? 6 : 4;
-    if (fit->rounds == 0 && !milli) {
+    const emgc_spectrum_options *options = &config->spectrum;
+    fit->order = options->order ? options->order : DEFAULT_ORDER;
+    fit->tolerance_q14 = 0;
+    if (!EMGC_WITH_SPECTRUM_FIT || !emgc_fit_needed(config)) {
         return fit->order;
     }
+    if (options->moment_error_milli) {
+        fit->order = emgc_max(options->order, EMGC_SPECTRUM_MIN_ORDER);
+        fit->tolerance_q14 = emgc_max(options->moment_error_milli * MILLI_PERCENT_Q30 >> 16, 1);
+    }
+    fit->thorough = config->effort == EMGC_EFFORT_BEST;
+    fit->rounds = config->effort == EMGC_EFFORT_FAST ? 0 : fit->thorough ? 6 : 4;
     fit->slopes = emgc_take(arena, sizeof *fit->slopes * EMGC_LPC_MAX_ORDER);
     fit->normal = emgc_take(arena, sizeof *fit->normal * (EMGC_LPC_MAX_ORDER + 1));
-    emgc_series_init(&fit->series, best ? 7 : 6, arena);
+    emgc_series_init(&fit->series, fit->thorough ? 7 : 6, arena);
     return (1U << fit->series.bits) - 1;
 }
 
-static void measure(emgc_fit *fit, const int64_t *sums)
+EMGC_COLD static void measure(emgc_fit *fit, const int64_t *sums)
 {
     int32_t *r = fit->series.r_q30;
     unsigned count = 1U << fit->series.bits;
@@ -45,7 +47,7 @@ static void measure(emgc_fit *fit, const int64_t *sums)
 }
 
 /* The model's relative errors in Q14, weighted. Returns the sum of their squares. */
-static int32_t find_errors(const emgc_fit *fit, const emgc_model *model, int32_t *errors)
+EMGC_COLD static int32_t find_errors(const emgc_fit *fit, const emgc_model *model, int32_t *errors)
 {
     emgc_model_lags(model, fit->series.r_q30, 1U << fit->series.bits);
     emgc_series_moments(&fit->series, errors);
@@ -70,7 +72,8 @@ static int32_t find_errors(const emgc_fit *fit, const emgc_model *model, int32_t
 
 /* Least squares, with the errors taken as linear in the gaps and a cost on moving them. Each step
  * is rounded as soon as it is known, so the later gaps, which matter less, make up for it. */
-static void move_gaps(emgc_fit *fit, emgc_model *model, const int32_t *errors, int32_t stiffness)
+EMGC_COLD static void move_gaps(emgc_fit *fit, emgc_model *model, const int32_t *errors,
+                                int32_t stiffness)
 {
     unsigned order = (unsigned)model->order;
     int32_t (*normal)[EMGC_LPC_MAX_ORDER + 1] = fit->normal; /* row 0 is the right-hand side */
@@ -104,10 +107,22 @@ static void move_gaps(emgc_fit *fit, emgc_model *model, const int32_t *errors, i
     }
 }
 
-/* Leaves the model's errors in `errors`. A round that does not lower them is dropped, and the next
- * moves less far. */
-static void refine(emgc_fit *fit, emgc_model *model, int32_t *errors)
+static bool within(const int32_t *errors, uint32_t tolerance_q14)
 {
+    for (unsigned j = 0; j < EMGC_MOMENTS; j++) {
+        uint32_t size = emgc_abs(errors[j]);
+        if (size == MAX_ERROR || size > tolerance_q14 * (j == EMGC_MEAN ? MEAN_WEIGHT : 1)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* A round that does not lower the errors is dropped, and the next moves less far. Returns false if
+ * they end beyond a tolerance. */
+EMGC_COLD static EMGC_NOINLINE bool refine(emgc_fit *fit, emgc_model *model)
+{
+    int32_t errors[EMGC_FIT_ERRORS];
     int32_t least = find_errors(fit, model, errors);
     int32_t stiffness = STIFFNESS;
     bool stale = true;
@@ -135,35 +150,20 @@ static void refine(emgc_fit *fit, emgc_model *model, int32_t *errors)
             stiffness *= 4;
         }
     }
+    return !fit->tolerance_q14 || within(errors, fit->tolerance_q14);
 }
 
-static bool within(const int32_t *errors, uint32_t tolerance_q14)
+EMGC_COLD void emgc_fit_model(emgc_fit *fit, const int64_t *sums, emgc_model *model)
 {
-    for (unsigned j = 0; j < EMGC_MOMENTS; j++) {
-        uint32_t size = emgc_abs(errors[j]);
-        if (size == MAX_ERROR || size > tolerance_q14 * (j == EMGC_MEAN ? MEAN_WEIGHT : 1)) {
-            return false;
-        }
+    model->order = (int16_t)fit->order;
+    emgc_model_estimate(model, sums);
+    if (!EMGC_WITH_SPECTRUM_FIT || !fit->series.r_q30) {
+        return;
     }
-    return true;
-}
-
-void emgc_fit_model(emgc_fit *fit, const int64_t *sums, emgc_model *model)
-{
-    int32_t errors[EMGC_FIT_ERRORS];
-    if (fit->series.r_q30) {
-        measure(fit, sums);
-    }
-    for (model->order = (int16_t)fit->order;; model->order++) {
+    measure(fit, sums);
+    while (!refine(fit, model) && model->order < EMGC_LPC_MAX_ORDER) {
+        model->order++;
         emgc_model_estimate(model, sums);
-        if (!fit->series.r_q30) {
-            return;
-        }
-        refine(fit, model, errors);
-        if (!fit->tolerance_q14 || model->order == EMGC_LPC_MAX_ORDER ||
-            within(errors, fit->tolerance_q14)) {
-            return;
-        }
     }
 }
 

@@ -2,8 +2,8 @@
 #ifndef EMGC_MODES_SPECTRUM_FIT_H
 #define EMGC_MODES_SPECTRUM_FIT_H
 
-#include "../mode.h"
 #include "moments.h"
+#include "rate.h"
 
 #define EMGC_FIT_ERRORS (EMGC_MOMENTS + 1) /* and the median */
 
@@ -18,6 +18,12 @@ typedef struct emgc_fit {
     int32_t (*normal)[EMGC_LPC_MAX_ORDER + 1];
     int32_t (*slopes)[EMGC_FIT_ERRORS]; /* of each error with each gap */
 } emgc_fit;
+
+/* False where the predictor is sent as it comes, and no features are measured. */
+EMGC_INLINE bool emgc_fit_needed(const emgc_config *config)
+{
+    return config->effort != EMGC_EFFORT_FAST || config->spectrum.moment_error_milli != 0;
+}
 
 /* Lays out a fit, and if the arena has memory, sets it up. Returns the last lag that it needs. */
 unsigned emgc_fit_init(emgc_fit *fit, const emgc_config *config, emgc_arena *arena);

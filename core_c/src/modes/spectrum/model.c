@@ -19,7 +19,7 @@ static int32_t next_lsf(int32_t below, int32_t flat_q16, int32_t gap)
 }
 
 /* Each gap starts from the quantised LSF below it, so errors do not add up. */
-void emgc_model_estimate(emgc_model *model, const int64_t *sums)
+EMGC_COLD void emgc_model_estimate(emgc_model *model, const int64_t *sums)
 {
     int32_t a_q20[EMGC_LPC_MAX_ORDER + 1];
     int16_t lsf_q15[EMGC_LPC_MAX_ORDER];
@@ -39,7 +39,7 @@ void emgc_model_estimate(emgc_model *model, const int64_t *sums)
     }
 }
 
-void emgc_lattice_init(emgc_lattice *lattice, const emgc_model *model)
+EMGC_COLD void emgc_lattice_init(emgc_lattice *lattice, const emgc_model *model)
 {
     int32_t a_q20[EMGC_LPC_MAX_ORDER + 1];
     int16_t lsf_q15[EMGC_LPC_MAX_ORDER];

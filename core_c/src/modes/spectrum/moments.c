@@ -6,7 +6,7 @@
 #define FOUR_BY_PI2_Q30 435171170
 #define MIN_VARIANCE_Q30 64 /* a spread of 0.12 Hz in 500 */
 
-void emgc_series_init(emgc_series *series, unsigned bits, emgc_arena *arena)
+EMGC_COLD void emgc_series_init(emgc_series *series, unsigned bits, emgc_arena *arena)
 {
     series->bits = bits;
     series->r_q30 = emgc_take(arena, sizeof(int32_t) << bits);
@@ -23,7 +23,7 @@ static int32_t taper_q30(uint32_t k, unsigned bits)
     return t_q8 * t_q8 * (768 - 2 * t_q8) << 6;
 }
 
-int32_t emgc_quotient(int32_t a, unsigned shift, int32_t b)
+EMGC_COLD int32_t emgc_quotient(int32_t a, unsigned shift, int32_t b)
 {
     uint64_t size = emgc_divide((uint64_t)emgc_abs(a) * (1U << shift), (uint32_t)b);
     int32_t held = size < EMGC_ONE_Q30 ? (int32_t)size : EMGC_ONE_Q30;
@@ -55,7 +55,7 @@ static void raw_moments(const emgc_series *series, int32_t *raw_q30)
     raw_q30[3] = EMGC_ONE_Q30 / 5 + (2 * square - 3 * (even - odd));
 }
 
-void emgc_series_moments(const emgc_series *series, int32_t *moments)
+EMGC_COLD void emgc_series_moments(const emgc_series *series, int32_t *moments)
 {
     int32_t m[5];
     m[0] = EMGC_ONE_Q30;
@@ -87,7 +87,7 @@ int32_t emgc_series_excess_q28(const emgc_series *series, int32_t x_q15)
     return emgc_mul_q30(sum_q28, TWO_BY_PI_Q30) + (x_q15 - EMGC_LSF_NYQUIST / 2) * (1 << 13);
 }
 
-int32_t emgc_series_median_q15(const emgc_series *series)
+EMGC_COLD int32_t emgc_series_median_q15(const emgc_series *series)
 {
     int32_t x_q15 = EMGC_LSF_NYQUIST / 2;
     for (int32_t step = x_q15 >> 1; step > 0; step >>= 1) {

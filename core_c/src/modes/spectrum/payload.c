@@ -16,7 +16,7 @@ void emgc_model_context_init(emgc_model_context *context, unsigned channels, emg
     context->guesses = emgc_take(arena, sizeof *context->guesses * channels);
 }
 
-uint32_t emgc_models_bytes(uint32_t models, unsigned order)
+EMGC_COLD uint32_t emgc_models_bytes(uint32_t models, unsigned order)
 {
     return 2 + models * MAX_FIELD_BYTES * (order ? 1 + order : EMGC_MODEL_FIELDS);
 }
@@ -58,21 +58,23 @@ static void learn(emgc_model_context *context, int16_t *guesses, unsigned field,
         (uint16_t)(mean_q4 + (((int32_t)emgc_abs(miss) * 16 - mean_q4) >> 2));
 }
 
-static void put_field(emgc_range_encoder *rc, emgc_model_context *context, int16_t *guesses,
-                      unsigned field, int32_t value)
+EMGC_COLD static void put_field(emgc_range_encoder *rc, emgc_model_context *context,
+                                int16_t *guesses, unsigned field, int32_t value)
 {
     int32_t miss = value - guesses[field];
     emgc_logistic_put(rc, miss, 16U * context->misses_q4[field]);
     learn(context, guesses, field, miss);
 }
 
-void emgc_models_put_header(emgc_range_encoder *rc, emgc_model_context *context, unsigned order)
+EMGC_COLD void emgc_models_put_header(emgc_range_encoder *rc, emgc_model_context *context,
+                                      unsigned order)
 {
     reset(context, order);
     emgc_range_put_bits(rc, order ? order - EMGC_SPECTRUM_MIN_ORDER : OWN_ORDERS, ORDER_BITS);
 }
 
-void emgc_model_put(emgc_range_encoder *rc, emgc_model_context *context, const emgc_model *model)
+EMGC_COLD void emgc_model_put(emgc_range_encoder *rc, emgc_model_context *context,
+                              const emgc_model *model)
 {
     int16_t *guesses = next_guesses(context);
     put_field(rc, context, guesses, LEVEL, model->level);

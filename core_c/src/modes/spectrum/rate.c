@@ -4,14 +4,15 @@
 
 #include "../../tables/spectrum_tables.h"
 
-uint32_t emgc_spectrum_epoch(const emgc_format *format)
+EMGC_COLD uint32_t emgc_spectrum_epoch(const emgc_format *format)
 {
     uint32_t epoch = emgc_epoch_samples(format);
     return epoch >= EMGC_SPECTRUM_MIN_EPOCH && epoch <= EMGC_MAX_PACKET_SAMPLES ? epoch : 0;
 }
 
-void emgc_kernel_choose(emgc_kernel *kernel, bool sharp)
+EMGC_COLD void emgc_kernel_choose(emgc_kernel *kernel, bool sharp)
 {
+    sharp = sharp && (EMGC_WITH_SPECTRUM_FIT || EMGC_WITH_DECODER); /* else it is not linked */
     kernel->half_q14 = sharp ? long_kernel_q14 : short_kernel_q14;
     kernel->span = sharp ? LONG_SPAN : SHORT_SPAN;
 }

@@ -34,24 +34,27 @@ static unsigned fixed_order(const encoder *e)
     return e->fit.tolerance_q14 ? 0 : e->fit.order;
 }
 
-static size_t lay_out(encoder *e, const emgc_config *config, void *memory)
+EMGC_COLD static size_t lay_out(encoder *e, const emgc_config *config, void *memory)
 {
     emgc_arena arena = {memory, 0};
     emgc_take(&arena, sizeof *e);
     e->epoch = emgc_spectrum_epoch(&config->format);
     e->channels = config->format.channels;
     unsigned lags = emgc_fit_init(&e->fit, config, &arena);
-    bool sharp = lags > EMGC_LPC_MAX_ORDER;
+    bool sharp = emgc_fit_needed(config);
     emgc_analysis_init(&e->analysis, &config->format, lags, sharp, &arena);
     emgc_model_context_init(&e->context, e->channels, &arena);
     return arena.used;
 }
 
-static emgc_status plan(const emgc_config *config, emgc_layout *layout)
+EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout)
 {
     unsigned order = config->spectrum.order;
     if (order != 0 && (order < EMGC_SPECTRUM_MIN_ORDER || order > EMGC_LPC_MAX_ORDER)) {
         return EMGC_ERR_SPECTRUM_OPTION;
+    }
+    if (!EMGC_WITH_SPECTRUM_FIT && emgc_fit_needed(config)) {
+        return EMGC_ERR_EFFORT;
     }
     if (!emgc_spectrum_epoch(&config->format)) {
         return EMGC_ERR_SPECTRUM_RATE;
@@ -71,7 +74,7 @@ static void init(void *state, const emgc_config *config, const emgc_layout *layo
     e->capacity = layout->payload_bytes;
 }
 
-static void begin(void *state, uint8_t *out, bool fresh)
+EMGC_COLD static void begin(void *state, uint8_t *out, bool fresh)
 {
     encoder *e = state;
     e->fresh = fresh;
@@ -79,7 +82,7 @@ static void begin(void *state, uint8_t *out, bool fresh)
     emgc_models_put_header(&e->rc, &e->context, fixed_order(e));
 }
 
-static void code_epoch(encoder *e)
+EMGC_COLD static void code_epoch(encoder *e)
 {
     emgc_analysis *analysis = &e->analysis;
     emgc_analysis_close(analysis);
@@ -113,7 +116,7 @@ static void push(void *state, const int32_t *frames, uint32_t count)
     }
 }
 
-static void finish(void *state, uint32_t budget, emgc_payload *payload)
+EMGC_COLD static void finish(void *state, uint32_t budget, emgc_payload *payload)
 {
     (void)budget;
     encoder *e = state;
