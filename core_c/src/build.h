@@ -26,6 +26,11 @@
 #define EMGC_WITH_ERROR_TARGETS 1
 #endif
 
+/* Encoding at normal and best effort. Without it, a configuration has to ask for fast. */
+#ifndef EMGC_WITH_HIGH_EFFORT
+#define EMGC_WITH_HIGH_EFFORT 1
+#endif
+
 /* DSP and vector instructions. They give the same bits as the portable code. */
 #ifndef EMGC_WITH_SIMD
 #define EMGC_WITH_SIMD 1

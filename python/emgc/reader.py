@@ -16,7 +16,7 @@ from emgc.errors import EmgcWarning, InputError, OptionError, StreamError
 from emgc.packets import Bytes, Packet, Parser
 from emgc.parallel import thread_count
 from emgc.payloads import FEATURE_NAMES, decode_features, decode_samples
-from emgc.recording import Features, LazyRecording, Recording, epoch_samples
+from emgc.recording import Features, LazyRecording, Recording, auxiliary, epoch_samples
 from emgc.scan import Track, scan
 
 Source = Bytes | os.PathLike[str] | str
@@ -33,7 +33,7 @@ def decode(data: Bytes, *, stream: int | None = None, threads: int | None = None
     ----------
     stream
         Of several recordings, the position of one in what `decode_all` returns. By default the
-        fastest, with a warning.
+        first that can be EMG, with a warning.
     threads
         By default the cores available, up to four.
 
@@ -44,7 +44,7 @@ def decode(data: Bytes, *, stream: int | None = None, threads: int | None = None
     """
     found = open_stream(_bytes(data), threads=threads)
     if stream is None:
-        stream = max(range(len(found)), key=lambda n: (found[n].head.rate_hz, found[n].length))
+        stream = auxiliary([recording.head for recording in found]).index(False)
         if len(found) > 1:
             message = f"this is one of {len(found)} recordings in the stream: see emgc.decode_all"
             warnings.warn(message, EmgcWarning, stacklevel=2)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emgc.errors import InputError, StreamError
+from emgc.precision import as_stored
 
 Samples = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
@@ -20,6 +21,7 @@ MAX_GAP_VALUES = 1 << 32
 """The most values (samples x channels) that are ever made up to fill a recording's gaps."""
 
 _BLOCK_VALUES = 1 << 20
+_SLOWEST_EMG_HZ = 500
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,8 @@ class Recording:
         values = self.samples.astype(np.float64)
         values *= np.array([c.scale for c in self.channels])
         values += np.array([c.offset for c in self.channels])
+        for n, channel in enumerate(self.channels):
+            values[:, n] = as_stored(values[:, n], channel.scale, channel.metadata)
         values[self.absent()] = np.nan
         return values
 
@@ -242,6 +246,12 @@ class LazyRecording:
 def default_channels(count: int) -> list[Channel]:
     """Channels that nothing is known about."""
     return [Channel(f"ch{number}") for number in range(1, count + 1)]
+
+
+def auxiliary(heads: Sequence[Recording]) -> list[bool]:
+    """Which of a file's recordings are not its EMG: those under 500 Hz beside a faster one."""
+    least = min(_SLOWEST_EMG_HZ, max(head.rate_hz for head in heads))
+    return [head.rate_hz < least for head in heads]
 
 
 def clip_spans(spans: Sequence[Span], start: int, stop: int) -> list[Span]:

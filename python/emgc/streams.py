@@ -11,13 +11,12 @@ from emgc.engines import allowed_bytes
 from emgc.errors import InputError, TargetError
 from emgc.options import RATE_TARGETS, Config, Options
 from emgc.packets import HOST_MODES, Format, write_samples
-from emgc.recording import LazyRecording, Span, clip_spans
+from emgc.recording import LazyRecording, Span, auxiliary, clip_spans
 
 # With no link to keep up with, long packets cost less; these bound what one damaged byte loses.
 _PACKET_SECONDS = 10
 _PACKET_FRAMES = 1 << 15
 _PACKET_VALUES = 1 << 20
-_AUXILIARY_HZ = 500  # a slower stream beside a faster one is not EMG
 
 
 @dataclass(frozen=True)
@@ -55,11 +54,11 @@ def plan_streams(sources: Sequence[LazyRecording], options: Options) -> list[Str
     if not 1 <= len(sources) <= lib.EMGC_MAX_STREAMS:
         raise InputError(f"a file holds 1 to {lib.EMGC_MAX_STREAMS} rates, not {len(sources)}")
     loads = [source.head.rate_hz * len(source.head.channels) for source in sources]
-    fastest = max(sources, key=lambda source: source.head.rate_hz)
+    beside = auxiliary([source.head for source in sources])
     jobs = []
     for stream, (source, load) in enumerate(zip(sources, loads, strict=True)):
-        own = options if source is fastest else replace(options, grid=None, bits=None)
-        if source.head.rate_hz < min(_AUXILIARY_HZ, fastest.head.rate_hz):
+        own = options if stream == beside.index(False) else replace(options, grid=None, bits=None)
+        if beside[stream]:
             own = Options(
                 effort=own.effort, packet_ms=own.packet_ms, bitrate=own.bitrate, cf=own.cf
             )

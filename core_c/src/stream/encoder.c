@@ -57,6 +57,11 @@ EMGC_COLD static uint32_t payload_share(const emgc_config *config, emgc_packet *
     return bytes > framing ? bytes - framing : 0;
 }
 
+static bool effort_holds(unsigned effort)
+{
+    return EMGC_WITH_HIGH_EFFORT ? effort <= EMGC_EFFORT_BEST : effort == EMGC_EFFORT_FAST;
+}
+
 static bool grid_holds(const emgc_config *config)
 {
     uint8_t seen[EMGC_MAX_CHANNELS / 8];
@@ -148,7 +153,7 @@ EMGC_COLD static emgc_status resolve(emgc_encoder *e, const emgc_config *given)
     }
     e->mode = emgc_find_mode(format->mode);
     emgc_status status = !e->mode                             ? EMGC_ERR_MODE
-                         : config->effort > EMGC_EFFORT_BEST  ? EMGC_ERR_EFFORT
+                         : !effort_holds(config->effort)      ? EMGC_ERR_EFFORT
                          : config->stream >= EMGC_MAX_STREAMS ? EMGC_ERR_STREAM
                                                               : emgc_check_format(format);
     if (status == EMGC_OK) {

@@ -16,7 +16,7 @@ const char *emgc_status_message(emgc_status status)
     case EMGC_ERR_MODE:
         return "the mode is unknown, host-only or left out of this build";
     case EMGC_ERR_EFFORT:
-        return "effort must be fast, normal or best";
+        return "effort must be fast, normal or best, and this build may have only fast";
     case EMGC_ERR_GRID:
         return "the grid must hold channel indices or -1, each channel at most once";
     case EMGC_ERR_TARGET:
@@ -38,9 +38,9 @@ const char *emgc_status_message(emgc_status status)
         return "wavelet profile out of range: l <= q <= 30, with l for ald only and alpha and beta "
                "for ath only; give either q or a target";
     case EMGC_ERR_SPECTRUM_OPTION:
-        return "the spectrum order must be 4 to 16";
+        return "the spectrum order must be 4 to 16; moment_error needs a build with every effort";
     case EMGC_ERR_SPECTRUM_RATE:
-        return "spectrum mode does not support this sampling rate";
+        return "spectrum mode needs a rate of 100 to 65536 Hz";
     case EMGC_ERR_ACELP_OPTION:
         return "the acelp rate must be low, normal or high, and cannot go with a target";
     case EMGC_ERR_MEMORY:

@@ -266,7 +266,7 @@ EMGC_COLD static uint32_t encode_to_budget(coder *c, unsigned shapes)
             return put_shared(c, (uint32_t)options->q << WAVELET_Q_SHIFT);
         }
         uint32_t q_q5 = fit_budget(c);
-        if (shapes == 1) {
+        if (!EMGC_WITH_HIGH_EFFORT || shapes == 1) {
             return c->rc.size;
         }
         uint64_t error = 0;

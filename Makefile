@@ -1,0 +1,63 @@
+# Every target does its own set-up. `make help` lists them.
+.DEFAULT_GOAL := help
+.PHONY: help setup setup-test demo test lint format fuzz clean
+
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PYTHON := $(BIN)/python
+export PATH := $(BIN):$(PATH)
+
+FUZZ_SECONDS ?= 300
+
+PACKAGES := gcc libc6-dev python3-dev python3-venv gcc-arm-none-eabi libnewlib-arm-none-eabi \
+	qemu-system-arm
+TEST_PACKAGES := clang libclang-rt-dev cmake flac g++ git nodejs npm wavpack
+
+CORE := $(shell find core_c -type f) CMakeLists.txt python/CMakeLists.txt python/make_binding.py
+C_FILES = $(shell find core_c boards examples micropython tests -name '*.[ch]' -not -path '*/tables/*')
+
+help: ## List the targets
+	@grep -h '^[a-z-]*:.*##' $(MAKEFILE_LIST) | sed 's/:.*## /\t/' | expand -t 20
+
+setup: $(VENV)/built ## System packages, and the package with its command in .venv
+	@tools/system_packages.sh $(PACKAGES)
+
+setup-test: $(VENV)/test-tools
+	@tools/system_packages.sh $(PACKAGES) $(TEST_PACKAGES)
+
+$(VENV)/built: pyproject.toml $(CORE)
+	@tools/system_packages.sh $(PACKAGES)
+	test -x $(BIN)/pip || python3 -m venv $(VENV)
+	$(PYTHON) -m pip install --quiet --editable . --config-settings cmake.define.EMGC_WERROR=ON
+	@touch $@
+
+$(VENV)/test-tools: pyproject.toml | setup
+	$(PYTHON) -m pip install --quiet --editable '.[test]'
+	@touch $@
+
+demo: | setup ## Compress FILE (default: synthetic EMG) on an emulated board and on the PC
+	@$(PYTHON) tools/demo.py $(if $(FILE),'$(FILE)') $(if $(RATE),--rate $(RATE))
+
+test: lint | setup-test ## Every check
+	$(PYTHON) -m pytest --numprocesses auto --dist worksteal $(ARGS)
+
+lint: | setup-test ## ruff, mypy, clang-format and clang-tidy
+	ruff check .
+	ruff format --check --quiet .
+	mypy
+	@clang-format --dry-run -Werror $(C_FILES)
+	find core_c -name '*.c' | xargs -P 2 -n 4 sh -c 'clang-tidy --quiet "$$@" -- -std=c11 -DEMGC_DEBUG=1' -
+
+format: | setup-test ## Reformat the Python and the C
+	ruff check --fix --select I .
+	ruff format .
+	@clang-format -i $(C_FILES)
+
+fuzz: | setup-test ## Fuzz the decoder and the encoder for FUZZ_SECONDS each
+	EMGC_FUZZ_SECONDS=$(FUZZ_SECONDS) $(PYTHON) -m pytest -s tests/stream/test_fuzz.py
+
+clean: ## Remove all that was built, and .venv
+	rm -rf build $(VENV)
+
+include boards/boards.mk
+-include micropython/rules.mk

@@ -1,0 +1,67 @@
+"""The C core under ASan, UBSan and its own overflow traps, driven by libFuzzer.
+
+A short seeded run by default; `make fuzz` sets EMGC_FUZZ_SECONDS and keeps what it finds.
+"""
+
+import os
+import re
+import subprocess
+
+import numpy as np
+import pytest
+
+import emgc
+from emgc.options import EFFORTS
+from emgc_hostsim.synth import Muscle
+from support import native
+from support.settings import DEVICE
+
+COMPILER = (
+    *native.SANITIZED,
+    "-fsanitize=fuzzer-no-link",
+    "-fno-sanitize-coverage=trace-cmp",
+    "-DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION",
+)
+SECONDS = int(os.environ.get("EMGC_FUZZ_SECONDS", 0))
+
+
+def decoder_seeds():
+    for seed, options in enumerate(DEVICE.values()):
+        for effort, (count, shape, bits) in zip(
+            EFFORTS, [(200, (3, 2), 16), (1100, (1, 1), 24), (330, (1, 2), 12)], strict=True
+        ):
+            muscle = Muscle(1000, shape, bits, seed=seed)
+            x = muscle.samples(count / 1000)
+            encoder = emgc.Encoder(
+                1000, x.shape[1], bits, grid=muscle.grid, packet_ms=1000, effort=effort, **options
+            )
+            yield encoder.push(x) + encoder.flush()
+
+
+def encoder_seeds():
+    rng = np.random.default_rng(1)
+    for mode, targets in {1: (0, 1), 2: (2, 3, 4, 5), 3: (2, 3, 4, 5), 4: (0,), 5: (0,)}.items():
+        for target in targets:
+            for effort in range(3):
+                seed = bytearray(rng.bytes(60))
+                seed[3] = next(b for b in range(64 * effort, 256) if b % 6 == mode)
+                seed[4], seed[6], seed[7] = target, 0 if mode > 3 else seed[6], 0
+                yield bytes(seed)
+
+
+@pytest.mark.parametrize(
+    ("target", "seeds", "runs"),
+    [("fuzz_decoder", decoder_seeds, 4000), ("fuzz_encoder", encoder_seeds, 700)],
+)
+def test_no_fault_is_found(target, seeds, runs, tmp_path):
+    program = native.program(target, COMPILER, ["-fsanitize=fuzzer"])
+    folder = native.ROOT / "build" / target if SECONDS else tmp_path
+    (folder / "corpus").mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(seeds()):
+        (folder / "corpus" / f"seed{number}").write_bytes(seed)
+    length = [f"-max_total_time={SECONDS}"] if SECONDS else [f"-runs={runs}", "-seed=1"]
+    command = [program, *length, "-max_len=3000", "-timeout=60", "-rss_limit_mb=1500", "corpus"]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert result.returncode == 0, result.stderr[-4000:]
+    print(result.stderr[-300:])
+    assert int(re.findall(r"cov: (\d+)", result.stderr)[-1]) > 500, "the modes were not reached"
