@@ -75,6 +75,10 @@ def test_eight_bits_set_a_floor_that_greater_depth_lowers(mode):
     assert prd(EMG, deep) < 0.5 * rounding
 
 
+def test_jpeg2000_is_exact_given_room():
+    assert prd(EMG // 16, emgc.encode(EMG // 16, 2000, mode="jpeg2000", bitrate=120_000)) == 0
+
+
 @pytest.mark.parametrize("mode", IMAGE_MODES)
 def test_sorting_brings_like_columns_together(mode):
     shapes = EMG[: 4 * 512, 0].reshape(4, 512)

@@ -20,7 +20,8 @@ _SOC, _SIZ, _COD, _QCD, _SOT, _SOD, _EOC = (
     bytes([0xFF, code]) for code in (0x4F, 0x51, 0x52, 0x5C, 0x90, 0x93, 0xD9)
 )
 _LEVELS = 5
-_STEPS_BYTES = 1 + 2 * (3 * _LEVELS + 1)  # the style, then a step for each sub-band
+_SUB_BANDS = 3 * _LEVELS + 1
+_SATURATED = 0.95  # of the budget
 _TILE_HEADER_BYTES = 14  # SOT and SOD
 _UNSTORED_BYTES = 120  # about what OpenJPEG writes and the payload leaves out
 _MIN_TILE = 1 << _LEVELS  # OpenJPEG wants this of the tile, though not of the picture
@@ -30,23 +31,23 @@ def _encode(picture: NDArray[np.float32], depth: int, budget: int) -> tuple[byte
     pixels = to_pixels(picture, depth)
     image = require("PIL.Image", "codecs").fromarray(pixels)
 
-    def code(log_ratio: float) -> bytes:
+    def save(**settings: object) -> bytes:
         file = io.BytesIO()
+        tile = (max(image.width, _MIN_TILE), max(image.height, _MIN_TILE))
         image.save(
-            file,
-            "JPEG2000",
-            no_jp2=True,
-            irreversible=True,
-            num_resolutions=_LEVELS + 1,
-            tile_size=(max(image.width, _MIN_TILE), max(image.height, _MIN_TILE)),
-            quality_mode="rates",
-            quality_layers=[math.exp(log_ratio)],
+            file, "JPEG2000", no_jp2=True, num_resolutions=_LEVELS + 1, tile_size=tile, **settings
         )
         return _strip(file.getvalue())
 
+    def lossy(log_ratio: float) -> bytes:
+        return save(irreversible=True, quality_mode="rates", quality_layers=[math.exp(log_ratio)])
+
     start = math.log(pixels.nbytes / (max(budget, 0) + _UNSTORED_BYTES))
-    knob = Knob(0, math.log(2 * pixels.nbytes), start, slope=1, grain=0.003)
-    return fit(code, budget, knob), 1
+    code = fit(lossy, budget, Knob(0, math.log(2 * pixels.nbytes), start, slope=1, grain=0.003))
+    # The 9/7 wavelet's finest step still adds error, so bytes left over may buy the exact pixels.
+    if len(code) < _SATURATED * budget and len(exact := save(irreversible=False)) <= budget:
+        return exact, 1
+    return code, 1
 
 
 def _strip(codestream: bytes) -> bytes:
@@ -65,11 +66,14 @@ def _segment(marker: bytes, body: bytes) -> bytes:
 
 def _decode(code: bytes, shape: Shape, deep: bool) -> Pixels:
     reader = Reader(code)
-    steps, data = reader.take(_STEPS_BYTES), reader.rest()
+    steps = reader.take(1)
+    reversible = steps[0] & 0x1F == 0  # the style with no quantisation
+    steps += reader.take(_SUB_BANDS if reversible else 2 * _SUB_BANDS)
+    data = reader.rest()
     area = struct.pack(">4I", shape[1], shape[0], 0, 0)  # of the picture, and of its one tile
     component = struct.pack(">H3B", 1, 15 if deep else 7, 1, 1)
-    # One layer, code blocks of 64 x 64, the 9/7 wavelet; all else is zero.
-    style = struct.pack(">2BH6B", 0, 0, 1, 0, _LEVELS, 4, 4, 0, 0)
+    # One layer, code blocks of 64 x 64, and the wavelet; all else is zero.
+    style = struct.pack(">2BH6B", 0, 0, 1, 0, _LEVELS, 4, 4, 0, reversible)
     codestream = [
         _SOC,
         _segment(_SIZ, bytes(2) + area + area + component),
