@@ -21,13 +21,13 @@ from instruction_trace import profile
 
 import emgc
 from emgc.errors import EmgcError
-from emgc.options import EFFORTS, Options
+from emgc.options import EFFORTS, Config, Options
 from emgc.packets import DEVICE_MODES, Format
 from emgc.protocol import BAUD, Client, RefusedError, Source
-from emgc.recording import Recording
-from emgc_hostsim import Device, Muscle
+from emgc.recording import Recording, Samples
+from emgc_hostsim import Muscle, open_device
 from emgc_hostsim.boards import Board, find_board
-from emgc_hostsim.build import binutil, compiler_version, encoder_alone
+from emgc_hostsim.build import binutil, compiler_version, encoder_alone, trimmed
 from emgc_hostsim.qemu import emulate
 from emgc_hostsim.replay import prepare
 
@@ -38,7 +38,7 @@ CORES = ("m4", "m0")
 CHANNELS, SECONDS, BITS_PER_SAMPLE = 8, 2, 4
 GROWTH = 1.10
 OTHER_COMPILER = 1.25  # what growth and another compiler's code may add up to
-FIGURES = ("instructions_per_sample", "flash_bytes", "ram_bytes", "stack_bytes")
+FIGURES = ("instructions_per_sample", "flash_bytes", "ram_bytes", "stack_bytes", "full_flash_bytes")
 
 CAPACITY_HZ = 2048
 CYCLES_PER_INSTRUCTION = 2  # assumed: loads, branches, flash waits and the rest of the firmware
@@ -70,7 +70,7 @@ def options(mode: str, rate_hz: float, channels: int, effort: str = "fast") -> d
     return {"mode": mode, "effort": effort, "bitrate": budget}
 
 
-def job(signal: Recording, mode: str, effort: str = "fast") -> Any:
+def job(signal: Recording, mode: str, effort: str = "fast") -> tuple[Samples, Config]:
     chosen = options(mode, signal.rate_hz, len(signal.channels), effort)
     return prepare(signal, None, None, chosen)
 
@@ -82,13 +82,13 @@ def measure(
     figures: Figures = {}
     complaints = []
     for board in boards:
-        with emulate(board) as port:
-            device = Device(port, board)
-            for mode in modes:
-                report = device.run(*job(signal, mode, effort))
-                figures[f"{board.name} {mode}"] = {name: getattr(report, name) for name in FIGURES}
-                if not report.bit_exact:
-                    complaints.append(f"{board.name} {mode}: {report.difference}")
+        for mode in modes:
+            samples, config = job(signal, mode, effort)
+            with open_device(trimmed(board, config)) as device:
+                report = device.run(samples, config)
+            figures[f"{board.name} {mode}"] = {name: getattr(report, name) for name in FIGURES}
+            if not report.bit_exact:
+                complaints.append(f"{board.name} {mode}: {report.difference}")
     return figures, complaints
 
 
@@ -112,9 +112,11 @@ def cost_table(figures: Figures) -> str:
             core, measured = key.split()
             if measured == mode:
                 sizes = [kb and 1024 * kb for kb in (goal.flash_kb, goal.ram_kb, goal.stack_kb)]
-                goals = [goal.instructions.get(core), *sizes]
+                goals = [goal.instructions.get(core), *sizes, None]
                 rows.append([mode, core, *map(against, (values[f] for f in FIGURES), goals)])
-    return table(["mode", "core", "instructions a sample", "flash", "RAM", "stack"], rows)
+    return table(
+        ["mode", "core", "instructions a sample", "flash", "RAM", "stack", "full flash"], rows
+    )
 
 
 def effort_table(modes: Sequence[str], signal: Recording) -> str:
@@ -165,6 +167,7 @@ def capacity_table(modes: Sequence[str], figures: Figures) -> str:
 
 def print_profile(board: Board, mode: str, signal: Recording, effort: str) -> None:
     samples, config = job(signal, mode, effort)
+    board = trimmed(board, config)
     counts = profile(board, samples, config)
     symbols = binutil("nm", "--size-sort", "--radix=d", encoder_alone(board, mode)).splitlines()
     sizes = {name: int(size) for size, _, name in map(str.split, reversed(symbols))}

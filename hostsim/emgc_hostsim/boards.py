@@ -27,6 +27,8 @@ class Board:
         The kind of file that a real board is flashed with; None if it is only emulated.
     qemu
         The arguments that select its machine; empty if QEMU has none.
+    without
+        The parts to leave out of the core, by their ``EMGC_WITH_`` switches.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Board:
     defines: Sequence[str] = ()
     image: str | None = None
     qemu: Sequence[str] = ()
+    without: Sequence[str] = ()
 
 
 @functools.cache

@@ -14,15 +14,15 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from emgc._native import lib
 from emgc.errors import DeviceError, OptionError
+from emgc.options import Config
+from emgc.packets import DEVICE_MODES
 from emgc_hostsim.boards import Board
 from emgc_hostsim.uf2 import rp2040_uf2
-
-MODES = ("lossless", "waveform", "wavelet", "spectrum", "acelp")
-"""The modes that run on a board."""
 
 _GCC = "arm-none-eabi-gcc"
 _PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
@@ -31,6 +31,7 @@ _COMPILE = ("-std=c11", "-ffreestanding", "-ffunction-sections", "-fdata-section
 _LINK = ("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections")
 _ENCODER_CALLS = ("plan", "init", "push", "push16", "flush", "skip", "index")
 _INCLUDE = re.compile(rb'^\s*#\s*include\s+"([^"]+)"', re.MULTILINE)
+_DEFAULT = re.compile(rb"#ifndef (\w+)\s+#define \1 1")
 _PUBLIC = Path("core_c/include")
 _MODE_TABLE = Path("core_c/src/modes/table.c")
 _LINKER_SCRIPT = Path("boards/cortex_m/image.ld")
@@ -60,12 +61,22 @@ def compiler_version() -> str:
     return _version(need_tool(_GCC, _PACKAGES))
 
 
+def trimmed(board: Board, config: Config) -> Board:
+    """The board, built without the optional parts of the core that `config` does not use."""
+    fits = config.effort != lib.EMGC_EFFORT_FAST or config.spectrum.moment_error_milli > 0
+    used = {
+        "ERROR_TARGETS": config.target in (lib.EMGC_TARGET_RMS_ERROR, lib.EMGC_TARGET_PRD),
+        "SPECTRUM_FIT": config.format.mode == "spectrum" and fits,
+    }
+    return replace(board, without=tuple(part for part, needed in used.items() if not needed))
+
+
 def firmware(board: Board) -> Path:
     """The board's ELF file, with every mode's encoder in it."""
     folders = [board.source / "boards" / name for name in ("app", "cortex_m", board.folder)]
     sources = [path for folder in folders for path in sorted(folder.glob("*.c"))]
     objects = _objects(board, sources, [f"-D{name}" for name in board.defines]) + _core(
-        board, MODES
+        board, DEVICE_MODES
     )
     bounds = {"flash": board.flash, "ram": board.ram}
     symbols = [
@@ -112,19 +123,23 @@ def _core(board: Board, modes: Sequence[str]) -> list[str]:
     """The core without its decoder. The table alone decides which modes the linker keeps."""
 
     def switches(wanted: Sequence[str]) -> list[str]:
-        absent = [m for m in MODES if m not in wanted or not (table.parent / m).is_dir()]
+        absent = [m for m in DEVICE_MODES if m not in wanted or not (table.parent / m).is_dir()]
         return [f"-DEMGC_WITH_{part.upper()}=0" for part in ("decoder", *absent)]
 
     table = board.source / _MODE_TABLE
     rest = sorted(set(board.source.glob("core_c/src/**/*.c")) - {table})
-    return _objects(board, rest, switches(MODES)) + _objects(board, [table], switches(modes))
+    return _objects(board, rest, switches(DEVICE_MODES)) + _objects(board, [table], switches(modes))
 
 
 def _objects(board: Board, sources: Sequence[Path], flags: Sequence[str]) -> list[str]:
     def compile_one(source: Path) -> str:
         source = source.relative_to(board.source)
-        arguments = [*_COMPILE, f"-I{_PUBLIC}", *flags, "-c", str(source)]
-        return str(_gcc(board, arguments, ".o", _with_headers(board.source, source)))
+        reads = _with_headers(board.source, source)
+        # A switch goes only to the files that test it, so that builds share the other objects.
+        text = _DEFAULT.sub(b"", b"".join((board.source / path).read_bytes() for path in reads))
+        off = [f"-DEMGC_WITH_{part}=0" for part in board.without if part.encode() in text]
+        arguments = [*_COMPILE, f"-I{_PUBLIC}", *flags, *off, "-c", str(source)]
+        return str(_gcc(board, arguments, ".o", reads))
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(compile_one, sources))

@@ -19,7 +19,7 @@ from emgc.recording import LazyRecording, Recording, Samples
 from emgc.streams import choose_format
 from emgc.writer import as_recordings as asas_recordings
 from emgc_hostsim.boards import Board, find_board
-from emgc_hostsim.build import encoder_alone, firmware, size_of
+from emgc_hostsim.build import encoder_alone, firmware, size_of, trimmed
 from emgc_hostsim.qemu import INSTRUCTION_SECONDS, PATIENCE_SECONDS, emulate
 
 _REAL_SECONDS = 5  # a reply waits for the encoder
@@ -72,6 +72,7 @@ class Report:
     instructions_per_sample: float | None
     cycles_per_sample: float | None
     flash_bytes: int | None
+    full_flash_bytes: int | None
     ram_bytes: int
     stack_bytes: int
     image_flash_bytes: int | None
@@ -150,6 +151,7 @@ class Device:
         emulated = board is not None or self.identity.link_bytes_per_s == 0
         counted = board is not None and board.image is None  # else its clock is not QEMU's
         alone = size_of(encoder_alone(board, form.mode)) if board else None
+        full = size_of(encoder_alone(replace(board, without=()), form.mode)) if board else None
         image = size_of(firmware(board)) if board else None
         return Report(
             board=board.name if board else self.identity.name,
@@ -166,6 +168,7 @@ class Device:
             instructions_per_sample=round(ticks / ticks_per_instruction, 1) if counted else None,
             cycles_per_sample=None if emulated else round(ticks, 1),
             flash_bytes=alone.flash if alone else None,
+            full_flash_bytes=full.flash if full else None,
             ram_bytes=accepted.encoder_bytes + (alone.ram if alone else 0),
             stack_bytes=totals.encoder_stack_bytes,
             image_flash_bytes=image.flash if image else None,
@@ -176,11 +179,11 @@ class Device:
 
 @contextlib.contextmanager
 def open_device(
-    board: str | None = None, port: str | None = None, baud: int = BAUD
+    board: str | Board | None = None, port: str | None = None, baud: int = BAUD
 ) -> Iterator[Device]:
     """Boot an emulated `board`, or connect to a real one on a pyserial `port` or URL."""
     if board is not None and port is None:
-        chosen = find_board(board)
+        chosen = find_board(board) if isinstance(board, str) else board
         with emulate(chosen) as uart:
             yield Device(uart, chosen)
     elif port is not None and board is None:
@@ -214,9 +217,10 @@ def simulate(
     **options
         Those of `emgc.Encoder`.
     """
-    job = prepare(samples, rate_hz, seconds, options)
-    with open_device(board, port, baud) as device:
-        return device.run(*job)
+    frames, config = prepare(samples, rate_hz, seconds, options)
+    chosen = None if board is None else trimmed(find_board(board), config)
+    with open_device(chosen, port, baud) as device:
+        return device.run(frames, config)
 
 
 def prepare(

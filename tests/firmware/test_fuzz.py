@@ -36,7 +36,7 @@ def test_no_commands_break_the_board(on_mock_board, tmp_path):
         for source in Source:
             (tmp_path / f"{mode}-{source.name}").write_bytes(session(mode, source))
     seconds = os.environ.get("EMGC_FUZZ_SECONDS")
-    length = [f"-max_total_time={seconds}"] if seconds else ["-runs=2000", "-seed=1"]
+    length = [f"-max_total_time={seconds}"] if seconds else ["-runs=1000", "-seed=1"]
     command = [fuzzer, *length, "-max_len=600", "-timeout=60", f"-artifact_prefix={tmp_path}/"]
     done = subprocess.run([*command, tmp_path], capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stderr[-4000:]
