@@ -8,6 +8,7 @@ from emgc.errors import OptionError
 
 QUEUE_BYTES = 16_384  # what a device can hold during a stall; beyond it, it drops whole packets
 RESET_S = 0.5  # from a reset to the first new sample
+_IDLE_S = 1.0  # a fault harms nothing if the link then stays idle for this long
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,9 @@ class _Recurring:
     def happens(self, now: float) -> bool:
         if now < self.due:
             return False
+        missed = now - self.due > _IDLE_S
         self.postpone(now)
-        return True
+        return not missed
 
 
 class FaultyLink:

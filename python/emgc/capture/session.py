@@ -200,7 +200,7 @@ class Capture:
                 "cannot be set: leave those options out to record it as it is"
             )
         size = self._framer.received_bytes
-        if self._early or (size and not self._framer.loose_bytes):
+        if self._framer.loose_bytes < size:
             return f"{name} sends emgc packets, but no samples came"
         if self._port.is_network:
             return f"{name} sent {size:,} bytes with no emgc packet in them"
