@@ -108,7 +108,9 @@ class Numbers:
 def number_type(head: Recording) -> np.dtype[Any]:
     """Integers that hold the samples if they are the physical values and none is absent."""
     if is_scaled(head) or has_holes(head):
-        single = all(Precision.from_metadata(c.metadata).single for c in head.channels)
+        single = all(
+            Precision.from_metadata(c.metadata) == Precision(single=True) for c in head.channels
+        )
         return np.dtype("<f4" if single else "<f8")
     if head.bits is None:
         return head.samples.dtype.newbyteorder("<")

@@ -18,6 +18,7 @@ from emgc.recording import Floats
 _HALF = 1 << 23  # counts lie in [-_HALF, _HALF)
 _MOST_DIVISIONS = 1024  # of the distance between the two closest values
 _EVIDENCE_BITS = 40  # a fit by chance must be less likely than 2^-40
+_WORTH_NOISE = 100
 _HEADROOM = 1.03  # lets an EDF header find round limits beyond a full-scale channel
 
 
@@ -47,17 +48,17 @@ class Lattice:
         """Each value as it will come back."""
         return self.counts(values) * self.step + self.offset
 
-    def slack(self, values: Floats) -> Floats:
-        """How far each value may lie from the lattice."""
-        if self.precision is None:
-            return np.full_like(values, np.inf)
-        return self.precision.slack(values) + self.noise[0] * np.abs(values) + self.noise[1]
+    def targets(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each value, where its point of the lattice must lie, and give or take how much."""
+        middle, slack = (self.precision or Precision()).origin(values)
+        return middle, slack + self.noise[0] * np.abs(values) + self.noise[1]
 
     def misfits(self, values: Floats) -> Floats:
         """The values that do not come back to their precision."""
         if self.precision is None:
             return values[:0]
-        off = np.abs(self.restore(values) - values) > self.slack(values)
+        middle, slack = self.targets(values)
+        off = np.abs(self.restore(values) - middle) > slack + self.noise[1]  # this sum rounds, too
         return values[off | self.precision.changes(values)]
 
 
@@ -93,10 +94,14 @@ def _candidates(values: Floats) -> Iterator[Lattice]:
     units = [binary] if precision.decimals is None else [10.0**-precision.decimals, binary]
     multiples = [found for unit in units if (found := _multiples(values, unit, exact, precision))]
     finest = max([binary / 2] + [1.5 * lattice.step for lattice in multiples])
-    # Exact in doubles; made in 32-bit floats; the same, with an offset taken off afterwards.
-    for noise in (0.0, peak * 2.0**-50), (2.0**-24, 0.0), (2.0**-22, 0.0), (0.0, peak * 2.0**-22):
-        found = _search(values, Lattice(1.0, 0.0, precision, noise), finest)
-        if found:
+    for way in precision, *precision.through_single(values):
+        if found := _search(values, replace(exact, precision=way), finest):
+            yield found
+    # Values made in several steps of 32-bit arithmetic, the last of which may take off an offset,
+    # come back with that noise removed. That must gain much over a lattice that is exact.
+    finest = max([finest, peak * 2.0**-19] + [_WORTH_NOISE * m.step for m in multiples if _centred(m, values)])
+    for noise in (2.0**-22, exact.noise[1]), (0.0, peak * 2.0**-22):
+        if found := _search(values, Lattice(1.0, 0.0, precision, noise), finest):
             yield found
     yield from multiples
 
@@ -124,9 +129,14 @@ def _centred(lattice: Lattice, values: Floats) -> Lattice | None:
 
 def _search(values: Floats, model: Lattice, finest: float) -> Lattice | None:
     """A lattice like `model`, no finer than `finest`, that is too good a fit to be chance."""
-    slack = model.slack(values)
+    values, slack = model.targets(values)
+    apart = np.diff(values, prepend=-np.inf) > np.convolve(slack, [1, 1])[:-1]
+    values, slack = values[apart], slack[apart]  # rounding may give one count several values
+    if len(values) < 3:
+        return None
     gaps, errors = np.diff(values), slack[1:] + slack[:-1]
-    near = np.argsort(gaps + errors)[:12]
+    order = np.argsort(gaps + errors)
+    near = order[np.diff(gaps[order], prepend=-np.inf) > 2 * errors[order]][:12]  # each size once
     gap, error = gaps[near[0]], errors[near[0]]
     divisions = np.arange(1, min(_MOST_DIVISIONS, gap / max(finest, 1.9 * error)) + 1e-9)
     low, high = (gap - error) / divisions, (gap + error) / divisions

@@ -47,6 +47,7 @@ def timing(
     request: Request, name: str, times: Times, rows: int, unit: float | None, stated: float | None
 ) -> Timing:
     """Weigh the column `name`, in units of `unit` seconds, against the rate `stated` elsewhere."""
+    times = _finite(times)
     pace = _pace(times, rows)
     if pace is None:
         return Timing(request.rate(stated, f"the times in {name} do not advance"))
@@ -68,7 +69,9 @@ def timing(
     if known and not _agree(measured, known, pace.error / pace.step):
         if unit and pace.even and not pace.jumps:
             if stated:
-                request.note(f"the header says {stated:.10g} Hz, but {name} says {measured:.10g}")
+                request.note(
+                    f"the header says {stated:.10g} Hz, but {name} says {measured:.10g} Hz"
+                )
             return Timing(measured, (), first_s, start)
         if unit or epoch:
             request.note(f"the times in {name} are not those of {known:.10g} Hz, and are ignored")
@@ -86,6 +89,12 @@ def timing(
     if breaks:
         request.note(f"{name} skips {lost} samples in {len(breaks)} places, which are kept as gaps")
     return Timing(stated or measured, tuple(breaks), first_s, start)
+
+
+def _finite(times: Times) -> Times:
+    return lambda start, stop: np.nan_to_num(
+        times(start, stop), nan=np.nan, posinf=np.nan, neginf=np.nan
+    )
 
 
 def _likely(rate_hz: float) -> bool:
@@ -110,7 +119,7 @@ def _pace(times: Times, rows: int) -> _Pace | None:
         return None
     ends = np.concatenate([probe, times(max(0, rows - _WINDOW), rows)])
     ends = ends[np.isfinite(ends)]
-    tick = 2 * float(Precision.of(ends).slack(ends).max())
+    tick = 2 * float(Precision.of(ends).origin(ends)[1].max())
     usual = float(np.median(steps))
     # A step that is one tick longer than usual is rounding, unless it is rare.
     rounding = usual < 4 * tick and (steps.min() <= 0 or (steps >= 1.5 * usual).mean() > _RARE)

@@ -6,8 +6,8 @@ import unicodedata
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 
 _TIME_UNIT = (
-    r"(?P<s>s|secs?|seconds?|sekunden|segundos)|(?P<ms>ms|msecs?|millis|milliseconds?)"
-    r"|(?P<us>[uμ]s|[uμ]secs?|micros|microseconds?)|(?P<ns>ns|nanos|nanoseconds?)"
+    r"(?P<s>s|secs?|seconds?|sekunden|segundos)|(?P<ms>ms|msecs?|millis|milli ?sec(ond)?s?)"
+    r"|(?P<us>[uμ]s|[uμ]secs?|micros|micro ?sec(ond)?s?)|(?P<ns>ns|nanos|nano ?sec(ond)?s?)"
     r"|(?P<min>mins?|minutes?)"
 )
 _TIME = re.compile(
@@ -24,7 +24,7 @@ _EVENT = re.compile(
 )
 _UNIT = re.compile(
     r"([munμk]?(v|volts?|a|n|g|m|pa|ohms?)|(milli|micro)volts?|cm|n ?[.*·]? ?m?m|deg|degrees?|°c?"
-    rf"|rad|%( ?mvc)?|hz|counts?|lsb|adc|a\.?u\.?|bits?|{_TIME_UNIT})(/s(ec)?(\^?2)?)?"
+    rf"|rad|%( ?mvc)?|hz|counts?|no_units|lsb|adc|a\.?u\.?|bits?|{_TIME_UNIT})(/s(ec)?(\^?2)?)?"
 )
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 
@@ -37,7 +37,7 @@ INTERVAL_KEY = re.compile(r"(sampl(e|ing) (interval|period)|^interval|^delta x|^
 NAMES_KEY = re.compile(
     r"((channel|chan|ch|signal|column) ?)?(label|name|title)s?|channels|columns?"
 )
-UNITS_KEY = re.compile(r"((channel|chan|ch|signal) ?)?units?( ?names?)?")
+UNITS_KEY = re.compile(r"((channel|chan|ch|signal|measure|y) ?)?units?( ?(name|label)s?)?")
 
 
 def words(text: str) -> str:

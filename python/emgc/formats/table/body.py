@@ -3,24 +3,26 @@
 import math
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from emgc.errors import InputError, OptionError
+from emgc.errors import OptionError
 from emgc.formats import vocabulary as vocab
 from emgc.formats.source import Request, block_spans
 from emgc.formats.table import cells
-from emgc.formats.table.cells import DAY_SECONDS, VALUES, Kind
+from emgc.formats.table.cells import DAY_SECONDS, Kind
 from emgc.formats.table.header import Column, Role
-from emgc.formats.table.layout import COMMENT, Layout, Row, split
+from emgc.formats.table.layout import Layout
+from emgc.formats.table.rows import Numbered, Rows
 from emgc.formats.table.text import Text
 from emgc.recording import Floats
 
 _CHUNK_CELLS = 1 << 17
 _IN_MEMORY_BYTES = 1 << 24
+_FEW = 20
 _MOST_LABELS = 100_000
 
 
@@ -71,16 +73,6 @@ class Tally:
             self.labels = None
 
 
-@dataclass
-class _Oddities:
-    """Lines that are not plain rows of data."""
-
-    text: list[int] = field(default_factory=list)
-    short: list[int] = field(default_factory=list)
-    long: list[int] = field(default_factory=list)
-    empty: list[int] = field(default_factory=list)
-
-
 class Body:
     """The values of a table, NaN where a cell has none."""
 
@@ -88,21 +80,18 @@ class Body:
         self, text: Text, layout: Layout, columns: Sequence[Column], request: Request
     ) -> None:
         self._layout, self._columns, self._request = layout, columns, request
-        self._valued = [n for n, column in enumerate(columns) if column.kind in VALUES]
-        self._odd = _Oddities()
         self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
         self.rows = 0
-        self.damage: list[str] = []
-        self.remarks: list[tuple[int, str]] = []  # text to the right of a row
         self.tallies = [
             Tally(mark=request.decimal, labels=[] if _has_labels(column) else None)
             for column in columns
         ]
-        rows = self._data_rows(text)
-        while chunk := list(islice(rows, max(1, _CHUNK_CELLS // len(columns)))):
+        rows = Rows(text, layout, columns, request)
+        remaining = iter(rows)
+        while chunk := list(islice(remaining, max(1, _CHUNK_CELLS // len(columns)))):
             self._add(chunk)
-        self._report()
+        self.damage, self.remarks = rows.damage, rows.remarks
 
     def read(self, start: int, stop: int, columns: Sequence[int], stride: int = 1) -> Floats:
         """Every `stride`th row from `start` to `stop`, of these columns."""
@@ -114,91 +103,7 @@ class Body:
             values[a:b] = block.reshape(-1, width)[::stride, columns]
         return values
 
-    def _data_rows(self, text: Text) -> Iterator[tuple[int, Row]]:
-        """Rows of full width with their line numbers, up to a footer or another table."""
-        first, width = self._layout.first_line, len(self._columns)
-        lead, usual = self._valued[0], len(self._layout.kinds)
-        held: list[tuple[int, Row]] = []  # rows that count only if data follow
-        last, ended, count = first, True, 0
-
-        def lines() -> Iterator[str]:
-            nonlocal ended
-            for line in text.lines(first):
-                ended = line[-1] == "\n"
-                yield "#" if line[0] in "#%/" and COMMENT.match(line) else line
-
-        for offset, row in split(lines(), self._layout.separator):
-            line = first + offset
-            if len(row) != width or not row[lead][-1:].isdigit() or row[lead][0] > "9":
-                if not row or row == ["#"]:
-                    held += [] if row else [(line, row)]
-                    continue
-                kinds = {cells.kind(row[n]) for n in self._valued if n < len(row)}
-                if self._is_foreign(row, kinds):
-                    if any(not any(cells_) for _, cells_ in held) and line - last > 1:
-                        self._leave_rest(line, text)
-                        return
-                    held.append((line, row))
-                    continue
-                if len(row) < usual and not ended:
-                    self.damage.append(f"the last line, {line}, is cut short and is left out")
-                    break
-                row = self._fit(row, line, count + len(held))
-                if not any(cell.strip() for cell in row):
-                    held.append((line, row))
-                    continue
-            for waiting in self._release(held) if held else ():
-                count += 1
-                yield waiting
-            last, count = line, count + 1
-            yield line, row
-        self._odd.text += [line for line, row in held if any(cell.strip() for cell in row)]
-
-    def _is_foreign(self, row: Row, kinds: set[Kind]) -> bool:
-        """True for a line of text among or below the data, such as ``Total,12,34``."""
-        if cells.number(row[0], ".") is not None and len(self._columns) == 1:
-            return False
-        if not kinds & set(VALUES):
-            return (
-                Kind.TEXT in kinds
-                and len(self._columns) > 1
-                or (len(self._columns) == 1 and not any(map(str.isdigit, row[0])))
-            )
-        worded = cells.kind(row[0]) is Kind.TEXT and row[0].strip()[:1].isalpha()
-        return worded and self._valued[0] == 0 and not any(map(str.isdigit, row[0]))
-
-    def _release(self, held: list[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
-        """Data follow, so rows of blank cells were missing values, unless rows have times."""
-        timed = any(vocab.is_time(c.name) or c.kind is Kind.CLOCK for c in self._columns)
-        for line, row in held:
-            if any(cell.strip() for cell in row):
-                self._odd.text.append(line)
-            elif row and not timed:
-                yield line, row
-            elif len(self._columns) == 1:
-                self._odd.empty.append(line)
-        held.clear()
-
-    def _fit(self, row: Row, line: int, index: int) -> Row:
-        width = len(self._columns)
-        extra = [cell.strip() for cell in row[width:] if cell.strip()]
-        if any(cells.kind(cell) is Kind.NUMBER for cell in extra):
-            self._odd.long.append(line)
-            return ["nan"] * width
-        if extra:
-            self.remarks.append((index, " ".join(extra)))
-        if len(row) <= self._valued[-1] and len(self._odd.short) < _MOST_LABELS:
-            self._odd.short.append(line)
-        return row[:width] + [""] * (width - len(row))
-
-    def _leave_rest(self, line: int, text: Text) -> None:
-        title = text.clean(next(text.lines(line - 1))).strip(',;"\t')[:40]
-        self._request.note(
-            f"the table ends before line {line} ({title!r}), and the rest is left out; "
-            f"--skip {line - 1} reads from there"
-        )
-
-    def _add(self, chunk: Sequence[tuple[int, Row]]) -> None:
+    def _add(self, chunk: Sequence[Numbered]) -> None:
         lines = [line for line, _ in chunk]
         texts = list(zip(*(row for _, row in chunk), strict=True))
         joined = ["\n".join(column) for column in texts]
@@ -245,28 +150,12 @@ class Body:
                 f"line {lines[unsure[0]]} has {texts[unsure[0]].strip()}, where the mark may set "
                 "off decimals or thousands: give the decimal mark with --decimal . or --decimal ,"
             )
-        return "."
-
-    def _report(self) -> None:
-        odd, tell = self._odd, self._request.note
-        if len(odd.long) > max(3, self.rows // 100):
-            raise InputError(
-                f"{_lines(odd.long)} more numbers than the {len(self._columns)} columns above; "
-                "if commas are its decimal marks, give --decimal ,"
+        if len(unsure) > _FEW and not self.rows:
+            self._request.note(
+                f"{texts[unsure[0]].strip()} is read as a decimal; if the point sets off thousands, "
+                "give --decimal ,"
             )
-        if odd.long:
-            self.damage.append(f"{_lines(odd.long)} too many numbers, and no values are kept")
-        if odd.short:
-            tell(f"{_lines(odd.short)} too few cells; the last columns are missing there")
-        if odd.text:
-            tell(f"{_lines(odd.text)} text and no data, which is left out")
-        if odd.empty:
-            tell(f"{_lines(odd.empty)} nothing, and no sample is counted; NaN marks a missing one")
-
-
-def _lines(numbers: Sequence[int]) -> str:
-    more = f" and {len(numbers) - 1} more have" if len(numbers) > 1 else " has"
-    return f"line {numbers[0]}{more}"
+        return "."
 
 
 def _has_labels(column: Column) -> bool:

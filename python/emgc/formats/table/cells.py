@@ -52,6 +52,11 @@ def kind(cell: str) -> Kind:
     return Kind.CLOCK if _CLOCK.fullmatch(cell) else Kind.TEXT
 
 
+def is_word(cell: str) -> bool:
+    """True for text with no digit in it, which cannot be a damaged number."""
+    return kind(cell) is Kind.TEXT and cell.strip() not in _DASHES and not re.search(r"\d", cell)
+
+
 def marks(cell: str) -> str:
     """The decimal marks under which a cell is a number."""
     cell = _plain(cell)

@@ -11,13 +11,14 @@ from typing import Any
 from emgc.formats import vocabulary as vocab
 from emgc.formats.table import cells
 from emgc.formats.table.cells import VALUES, Kind
-from emgc.formats.table.layout import COMMENT, SPACES, Layout, Row, split_line
+from emgc.formats.table.layout import COMMENT, SPACES, Layout, Row, counts_up, split_line
 
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 _RATE = re.compile(rf"({_NUMBER}) ?(k?)(?:hz|sps|samples/s(?:ec)?)\b", re.IGNORECASE)
 _PERIOD = re.compile(rf"({_NUMBER}) ?([a-zµ]+)/sample", re.IGNORECASE)
 _FILTER = re.compile(r"filter|pass|notch|cut|band|mains|line", re.IGNORECASE)
 _PAIR = re.compile(rf"([^:=]*?[^\W\d][^:=\d]*?)(?:\s*[:=]+\s*(.*)|\s+({_NUMBER}.*))")
+_COLUMN_ROWS = 8  # how far above the data they are looked for
 _KEPT_CHARACTERS = 4096
 
 
@@ -66,11 +67,13 @@ def read_header(layout: Layout) -> Header:
         columns += [Column(Kind.BLANK) for _ in rows[named][len(columns) :]]
         for column, name in zip(columns, rows[named], strict=False):
             column.name, column.unit = name, vocab.unit_in(name)
-    for index in range(max(0, len(rows) - 6), len(rows)):
-        if index != named and _annotate(columns, rows[index]):
+    for index in range(len(rows))[-_COLUMN_ROWS:]:
+        if index != named and _annotate(columns, rows[index][: len(columns)]):
             used.add(index)
     if named is not None:
         used |= _qualify(columns, rows[:named])
+        for row in rows[named + 1 :]:  # the heading of a second table, to the right
+            columns += [Column(Kind.TEXT, name, role=Role.IGNORED) for name in row[len(columns) :]]
     rest = [index for index in range(len(rows)) if index not in used]
     header = Header(columns, [lines[index].rstrip(layout.separator) for index in rest])
     pairs = list(_pairs([rows[index] for index in rest], layout.separator))
@@ -96,7 +99,7 @@ def _filled(row: Row) -> list[str]:
 
 
 def _is_rates(row: Row) -> bool:
-    return bool(_filled(row)) and all(map(_RATE.fullmatch, _filled(row)))
+    return 2 * sum(bool(_RATE.fullmatch(cell)) for cell in row) > len(_filled(row))
 
 
 def _is_units(row: Row) -> bool:
@@ -108,13 +111,15 @@ def _name_row(lines: Sequence[str], rows: Sequence[Row], kinds: Sequence[Kind]) 
     """The row nearest to the data that names most columns, and is not one of units or rates."""
     wanted = [column for column, kind in enumerate(kinds) if kind in VALUES]
     fallback = None
-    for index in reversed(range(max(0, len(rows) - 6), len(rows))):
+    for index in reversed(range(len(rows))[-_COLUMN_ROWS:]):
         row = rows[index]
         named = [row[column] for column in wanted if column < len(row) and row[column]]
         measures = all(re.fullmatch(rf"{_NUMBER} ?(k?Hz|m?s|samples)", cell) for cell in named)
         keyed = row[0].endswith((":", "=")) or (len(row) == 1 and re.search("[:=]", row[0]))
         remark = COMMENT.match(lines[index]) and (len(row) != len(kinds) or index < len(rows) - 1)
-        if 2 * len(named) < len(wanted) or measures or keyed or remark:
+        numbers = [cell for cell in named if cells.kind(cell) is Kind.NUMBER]
+        settings = 2 * len(numbers) >= len(named) and not counts_up(numbers)
+        if 2 * len(named) < len(wanted) or measures or keyed or remark or settings:
             continue
         if len(_filled(row)) == 1 < len(wanted) and row[0]:
             continue  # a title
@@ -149,9 +154,9 @@ def _qualify(columns: Sequence[Column], above: Sequence[Row]) -> set[int]:
     modes = {n for n, row in enumerate(above) if any("sensor mode" in cell for cell in row)}
     if not modes and max(repeats.values(), default=1) == 1:
         return set()
-    for index in reversed(range(max(0, len(above) - 2), len(above))):
+    for index in reversed(range(min(modes, default=len(above)))[-2:]):
         titles = _filled(above[index])
-        if len(set(titles)) == len(titles) > (not modes) and not any(":" in t for t in titles):
+        if len(set(titles)) == len(titles) > (not modes) and not re.search(r":\s", "\n".join([*titles, ""])):
             break
     else:
         return set()
@@ -238,17 +243,21 @@ def _start_time(pairs: Sequence[tuple[str, Row]]) -> datetime | None:
 
 
 def _apply_lists(columns: Sequence[Column], pairs: Sequence[tuple[str, Row]]) -> None:
-    """Names and units given after a key, of every column or of all but the first."""
-    filled = [column for column in columns if column.kind is not Kind.BLANK]
+    """Names and units that follow a key: of the last columns, or one unit for all the signals."""
+    filled = [column for column in columns if column.kind in VALUES]
+    signals = [c for c in filled if not (vocab.is_time(c.name) or vocab.is_counter(c.name))]
     for key, values in pairs:
-        if len(values) == 1 and len(filled) > 1:
+        of_names, of_units = vocab.NAMES_KEY.fullmatch(key), vocab.UNITS_KEY.fullmatch(key)
+        if len(values) == 1 and of_units and vocab.as_unit(values[0]):
+            values = values * len(signals)
+        elif len(values) == 1 and len(filled) > 1:
             values = re.split(
                 r"\s*[,;\t]\s*" if re.search("[,;\t]", values[0]) else " +", values[0]
             )
-        if len(filled) - len(values) not in (0, 1) or Kind.TEXT not in map(cells.kind, values):
+        if not 0 <= len(filled) - len(values) <= 2 or Kind.TEXT not in map(cells.kind, values):
             continue
         for column, value in zip(reversed(filled), reversed(values), strict=False):
-            if vocab.NAMES_KEY.fullmatch(key):
+            if of_names:
                 column.name = column.name or value
-            elif vocab.UNITS_KEY.fullmatch(key):
+            elif of_units:
                 column.unit = column.unit or value

@@ -190,12 +190,20 @@ def _is_heading(row: Row, below: Row, kinds: Sequence[Kind]) -> bool:
     texts = sum(kind is Kind.TEXT for _, kind in seen)
     if not values or texts > len(values):
         return True
-    if not texts:
-        return False
-    return seen[0][1] is Kind.TEXT and (_counts_up(values) or _alike(row, below))
+    if not texts:  # BIOPAC gives the length of each column, with nothing over the times
+        lengths = len(set(values)) == 1 and values[0].strip().isdecimal() and int(values[0]) > 9
+        return (
+            lengths
+            and not row[0].strip()
+            and _kind(below[0]) in VALUES
+            and "." in "".join(below[1:])
+        )
+    first, kind = seen[0]
+    return kind is Kind.TEXT and (cells.is_word(first) or counts_up(values))
 
 
-def _counts_up(row: Sequence[str]) -> bool:
+def counts_up(row: Sequence[str]) -> bool:
+    """True for 1, 2, 3: the numbers of channels, and not their values."""
     numbers = [cells.number(cell, ".") or 0 for cell in row if cell.strip()]
     return all(b - a == 1 for a, b in pairwise(numbers))
 
@@ -204,7 +212,7 @@ def _is_numbering(rows: Sequence[Row]) -> bool:
     """True if the first row is ``0,1,2``, as pandas names columns, and the next is nothing like."""
     first = [cell.strip() for cell in rows[0] if cell.strip()]
     numbered = len(first) > 2 and first[0] in ("0", "1") and all(map(str.isdecimal, first))
-    return numbered and len(rows) > 1 and _counts_up(first) and not _counts_up(rows[1])
+    return numbered and len(rows) > 1 and counts_up(first) and not counts_up(rows[1])
 
 
 def _is_empty_data(row: Row, kinds: Sequence[Kind]) -> bool:

@@ -1,11 +1,12 @@
 """Give each column its role, and gather the signals by their time axes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgc.errors import InputError
+from emgc.errors import InputError, OptionError
 from emgc.formats import vocabulary as vocab
 from emgc.formats.source import Request, Source, describe, listed, spread
 from emgc.formats.table import cells
@@ -91,7 +92,14 @@ class _Table:
         self.report()
         groups: dict[_Axis, list[int]] = {}
         for index in signals:
-            groups.setdefault(self.axis(index), []).append(index)
+            try:
+                groups.setdefault(self.axis(index), []).append(index)
+            except OptionError as error:
+                if "emg" in self.title(index).lower() or not any(c.rate_hz for c in self.columns):
+                    raise
+                self.request.note(
+                    f"left out {self.title(index)}, which has no steady rate ({error})"
+                )
         unnamed = [i for i in self.having(Role.SIGNAL) if not self.columns[i].name]
         names = {index: f"ch{self.having(Role.SIGNAL).index(index) + 1}" for index in unnamed}
         return [
@@ -100,13 +108,16 @@ class _Table:
         ]
 
     def report(self) -> None:
+        inside = self.having(Role.SIGNAL)
         ignored = [
-            i for i in self.having(Role.IGNORED) if self.columns[i].name or self.tallies[i].rows
+            i
+            for i in self.having(Role.IGNORED)
+            if self.columns[i].name or self.tallies[i].rows or inside[0] < i < inside[-1]
         ]
         used = [
             (self.having(Role.TIME), "time"),
             (self.having(Role.EVENT), "kept as events"),
-            ([i for i in ignored if self.tallies[i].rows], "text"),
+            ([i for i in ignored if self.tallies[i].rows], "no signal"),
             ([i for i in ignored if not self.tallies[i].rows], "empty"),
         ]
         if parts := [f"{listed(map(self.title, some))} ({why})" for some, why in used if some]:
@@ -148,6 +159,8 @@ class _Table:
         if (clock, of_rows) not in self.timings:
             self.timings[clock, of_rows] = self.timing(clock, of_rows)
         found = self.timings[clock, of_rows]
+        if column.rate_hz and not math.isclose(found.rate_hz, column.rate_hz * stride):
+            found = Timing(column.rate_hz * stride)  # those times are another column's
         if sparse and found.breaks:
             return _Axis(0, 1, found)
         return _Axis(first, stride, replace(found, rate_hz=found.rate_hz / stride))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,7 @@ _SNIFF_BYTES = 4096
 _LONGEST_LINE = 1 << 22
 _LINES_A_REPORT = 1 << 12
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in the log of a serial terminal
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
@@ -67,14 +69,18 @@ class Text:
     def clean(self, text: str) -> str:
         """A name or a label as it was meant, on one line."""
         if _UNDECODED.search(text):
+            example = _UNDECODED.sub(
+                _as_western, next(filter(_UNDECODED.search, re.split("[,;\t]", text)))
+            )
             text = _UNDECODED.sub(_as_western, text)
             if not self._guessed:
                 self._guessed = True
                 self._request.note(
-                    f"it is not UTF-8, so its text is read as Windows-1252, as in {text[:60]!r}; "
+                    f"it is not UTF-8, so its text is read as Windows-1252, as in {example[:60]!r}; "
                     "--encoding gives another code page"
                 )
-        return re.sub("[\n\xa0]", " ", _CONTROL.sub("", text)).strip(" \ufeff")
+        text = _CONTROL.sub("", _COLOUR.sub("", unicodedata.normalize("NFC", text)))
+        return re.sub("[\n\xa0]", " ", text).strip(" \ufeff")
 
 
 def _as_western(match: re.Match[str]) -> str:
