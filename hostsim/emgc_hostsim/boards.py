@@ -37,6 +37,7 @@ class Board:
     cpu: str
     flash: Sequence[int]
     ram: Sequence[int]
+    optimise: str = "-O2"
     defines: Sequence[str] = ()
     image: str | None = None
     qemu: Sequence[str] = ()

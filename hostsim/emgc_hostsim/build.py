@@ -26,7 +26,6 @@ from emgc_hostsim.uf2 import rp2040_uf2
 
 _GCC = "arm-none-eabi-gcc"
 _PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
-_OPTIMISE = "-O2"
 _COMPILE = ("-std=c11", "-ffreestanding", "-ffunction-sections", "-fdata-sections")
 _LINK = ("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections")
 _ENCODER_CALLS = ("plan", "init", "push", "push16", "flush", "skip", "index")
@@ -63,10 +62,9 @@ def compiler_version() -> str:
 
 def trimmed(board: Board, config: Config) -> Board:
     """The board, built without the optional parts of the core that `config` does not use."""
-    fits = config.effort != lib.EMGC_EFFORT_FAST or config.spectrum.moment_error_milli > 0
     used = {
         "ERROR_TARGETS": config.target in (lib.EMGC_TARGET_RMS_ERROR, lib.EMGC_TARGET_PRD),
-        "SPECTRUM_FIT": config.format.mode == "spectrum" and fits,
+        "HIGH_EFFORT": config.effort != lib.EMGC_EFFORT_FAST or config.spectrum.moment_error_milli,
     }
     return replace(board, without=tuple(part for part, needed in used.items() if not needed))
 
@@ -159,7 +157,7 @@ def _with_headers(root: Path, source: Path) -> list[Path]:
 def _gcc(board: Board, arguments: Sequence[str], suffix: str, reads: Sequence[Path] = ()) -> Path:
     extra = shlex.split(os.environ.get("EMGC_CFLAGS", ""))
     gcc = need_tool(_GCC, _PACKAGES)
-    command = [gcc, f"-mcpu={board.cpu}", "-mthumb", _OPTIMISE, *extra, *arguments]
+    command = [gcc, f"-mcpu={board.cpu}", "-mthumb", board.optimise, *extra, *arguments]
     contents = [(board.source / path).read_bytes() for path in reads]
     digest = hashlib.sha256(repr((_version(gcc), command, contents)).encode()).hexdigest()
     output = _cache() / (digest[:32] + suffix)
