@@ -152,15 +152,6 @@ void emgc_acelp_code_filters(acelp_frame *frame, const acelp_envelope_code *code
     }
 }
 
-unsigned emgc_acelp_subframes(const acelp_frame *frame)
-{
-    unsigned count = 1;
-    while (count * ACELP_SUBFRAME < frame->length) {
-        count++;
-    }
-    return count;
-}
-
 void emgc_acelp_code_plan(acelp_frame *frame)
 {
     acelp_bits *bits = &frame->bits;

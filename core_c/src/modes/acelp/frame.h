@@ -90,7 +90,14 @@ void emgc_acelp_code_subframe(acelp_frame *frame, unsigned s, acelp_subframe *su
 void emgc_acelp_close(acelp_frame *frame);
 
 /* The subframes that hold samples. */
-unsigned emgc_acelp_subframes(const acelp_frame *frame);
+static inline unsigned emgc_acelp_subframes(const acelp_frame *frame)
+{
+    unsigned count = 1;
+    while (count < ACELP_SUBFRAMES && count * ACELP_SUBFRAME < frame->length) {
+        count++;
+    }
+    return count;
+}
 
 /* The bits that subframe `s`, which comes next, may take. */
 uint32_t emgc_acelp_room(const acelp_frame *frame, unsigned s);
