@@ -72,9 +72,11 @@ def test_a_board_is_configured_started_and_stopped(path):
 
 
 def test_a_refusal_gives_the_reason_and_leaves_no_file(path):
-    with VirtualDevice(SOURCE) as device:
-        with pytest.raises(emgc.DeviceError, match=r"too many channels .*9.*4"):
-            Capture(device.port, path, channels=9).__enter__()
+    with (
+        VirtualDevice(SOURCE) as device,
+        pytest.raises(emgc.DeviceError, match=r"too many channels .*9.*4"),
+    ):
+        Capture(device.port, path, channels=9).__enter__()
     assert not path.exists()
 
 
@@ -91,13 +93,15 @@ def test_a_device_that_only_sends_is_joined(path):
 
 @pytest.mark.parametrize("commands", [True, False])
 def test_markers_from_the_host_and_the_pin_are_recorded(path, commands):
-    with VirtualDevice(SOURCE, commands=commands) as device:
-        with Capture(device.port, path, listen=not commands) as capture:
-            earliest = take(capture, 0)[-1].start
-            capture.mark(7, "lift")
-            capture.mark(8, "too long for a board " * 9)
-            device.mark()
-            take(capture, 2)
+    with (
+        VirtualDevice(SOURCE, commands=commands) as device,
+        Capture(device.port, path, listen=not commands) as capture,
+    ):
+        earliest = take(capture, 0)[-1].start
+        capture.mark(7, "lift")
+        capture.mark(8, "too long for a board " * 9)
+        device.mark()
+        take(capture, 2)
     events = emgc.decode(path.read_bytes()).events
     assert sorted(event.code for event in events) == [1, 7, 8]
     assert all(event.sample > earliest for event in events)
@@ -115,9 +119,11 @@ def test_a_long_loss_on_the_device_is_an_exact_gap(path):
 
 @pytest.mark.parametrize("commands", [True, False])
 def test_a_board_that_resets_when_the_port_opens(path, commands):
-    with VirtualDevice(SOURCE, commands=commands, reset_on_open=True, speed=2) as device:
-        with Capture(device.port, path, seconds=0.5) as capture:
-            blocks = list(capture)
+    with (
+        VirtualDevice(SOURCE, commands=commands, reset_on_open=True, speed=2) as device,
+        Capture(device.port, path, seconds=0.5) as capture,
+    ):
+        blocks = list(capture)
     assert blocks[0].packet.index == 0
     assert assert_all_correct(blocks, path).damage == ()
 
@@ -132,11 +138,13 @@ def test_dtr_and_rts_are_set_before_the_port_opens(monkeypatch):
 
 @pytest.mark.parametrize("commands", [True, False])
 def test_a_board_that_resets_mid_recording_goes_on_in_the_same_file(path, commands):
-    with VirtualDevice(SOURCE, commands=commands, speed=SPEED) as device:
-        with Capture(device.port, path) as capture:
-            blocks = take(capture, 1)
-            device.reset()
-            blocks += take(capture, 1, until=lambda block: block.restarted)
+    with (
+        VirtualDevice(SOURCE, commands=commands, speed=SPEED) as device,
+        Capture(device.port, path) as capture,
+    ):
+        blocks = take(capture, 1)
+        device.reset()
+        blocks += take(capture, 1, until=lambda block: block.restarted)
     assert len(assert_all_correct(blocks, path).metadata["restarts"]) == 1
     assert capture.progress.restarts == 1
 
@@ -160,11 +168,13 @@ def test_the_cable_pulled_and_put_back(path, powered_by_it):
 
 
 def test_a_cable_that_stays_out_ends_the_capture_and_is_reported(path):
-    with VirtualDevice(SOURCE, speed=SPEED) as device:
-        with Capture(device.port, path, reconnect=0.3) as capture:
-            blocks = take(capture, 1)
-            device.unplug()
-            blocks += list(capture)
+    with (
+        VirtualDevice(SOURCE, speed=SPEED) as device,
+        Capture(device.port, path, reconnect=0.3) as capture,
+    ):
+        blocks = take(capture, 1)
+        device.unplug()
+        blocks += list(capture)
     assert_all_correct(blocks, path)
     assert "contact was lost" in capture.progress.damage[-1]
 
@@ -188,9 +198,11 @@ def test_a_usb_device_is_found_again_under_another_name(monkeypatch):
 
 def test_a_faulty_link_gives_only_correct_samples(path):
     faults = Faults(bit_errors=1e-5, drops=30, stalls=20)
-    with VirtualDevice(SOURCE, faults=faults, speed=20) as device:
-        with Capture(device.port, path, seconds=30) as capture:
-            blocks = list(capture)
+    with (
+        VirtualDevice(SOURCE, faults=faults, speed=20) as device,
+        Capture(device.port, path, seconds=30) as capture,
+    ):
+        blocks = list(capture)
     gaps = assert_all_correct(blocks, path).gaps
     assert sum(stop - start for start, stop in gaps) == sum(block.lost for block in blocks) > 0
 
@@ -198,9 +210,11 @@ def test_a_faulty_link_gives_only_correct_samples(path):
 def test_a_writer_that_stalls_for_200_ms_loses_nothing(path, monkeypatch):
     write = output.Output.write
     monkeypatch.setattr(output.Output, "write", lambda *args: (time.sleep(0.2), write(*args)))
-    with VirtualDevice(SOURCE, speed=SPEED) as device:
-        with Capture(device.port, path, seconds=1) as capture:
-            blocks = list(capture)
+    with (
+        VirtualDevice(SOURCE, speed=SPEED) as device,
+        Capture(device.port, path, seconds=1) as capture,
+    ):
+        blocks = list(capture)
     assert assert_all_correct(blocks, path).damage == ()
 
 
@@ -228,25 +242,32 @@ def test_the_file_is_synced_as_it_grows(path, monkeypatch):
 
 
 def test_a_sender_on_a_socket_is_recorded_whole_from_20_byte_fragments(path):
-    with socket_sender([STREAM[n : n + 20] for n in range(0, len(STREAM), 20)]) as url:
-        with Capture(url, path, reconnect=0) as capture:
-            assert sum(len(block.samples) for block in capture) == len(SOURCE.samples)
+    with (
+        socket_sender([STREAM[n : n + 20] for n in range(0, len(STREAM), 20)]) as url,
+        Capture(url, path, reconnect=0) as capture,
+    ):
+        assert sum(len(block.samples) for block in capture) == len(SOURCE.samples)
     assert np.array_equal(emgc.decode(path.read_bytes()).samples, SOURCE.samples)
     assert capture.progress.damage == []
 
 
 def test_a_socket_that_drops_is_reopened(path):
-    with socket_sender([STREAM[:10_000]], [STREAM[20_000:]]) as url:
-        with Capture(url, path, reconnect=1) as capture:
-            blocks = list(capture)
+    with (
+        socket_sender([STREAM[:10_000]], [STREAM[20_000:]]) as url,
+        Capture(url, path, reconnect=1) as capture,
+    ):
+        blocks = list(capture)
     assert len(assert_all_correct(blocks, path).gaps) == 1
     assert blocks[-1].start == len(SOURCE.samples) - 100
 
 
 def test_a_busy_port():
-    with VirtualDevice(SOURCE) as device, Capture(device.port):
-        with pytest.raises(emgc.DeviceError, match="is busy"):
-            Capture(device.port).__enter__()
+    with (
+        VirtualDevice(SOURCE) as device,
+        Capture(device.port),
+        pytest.raises(emgc.DeviceError, match="is busy"),
+    ):
+        Capture(device.port).__enter__()
 
 
 def test_a_forbidden_port(monkeypatch, tmp_path):

@@ -11,7 +11,7 @@ from emgc.description import describe, pack_description
 from emgc.errors import DeviceError, OptionError
 from emgc.options import Options
 from emgc.packets import HOST_MODES, Format
-from emgc.protocol import Client, Command, Identity, Op, RefusedError, Reply
+from emgc.protocol import Client, Command, Identity, NoReplyError, Op
 from emgc.recording import Channel, Recording, default_channels
 
 DEFAULT_RATE_HZ = 1000.0
@@ -49,29 +49,13 @@ class Settings:
         return list(channels)
 
 
-class NoReplyError(DeviceError):
-    """The board did not answer, which during a capture is no reason to give up."""
-
-
-class _Client(Client):
-    def request(self, command: Command) -> Reply:
-        try:
-            return super().request(command)
-        except RefusedError:
-            raise
-        except DeviceError as error:
-            raise NoReplyError(str(error)) from error
-
-
 class _Mailbox:
     """The port that `Client` sees. It carries only replies: the capture reads all the rest."""
-
-    in_waiting = 0
 
     def __init__(self, send: Callable[[bytes], None], replies: Callable[[], bytes]) -> None:
         self._send, self._replies = send, replies
 
-    def read(self, size: int = 1, /) -> bytes:
+    def read(self) -> bytes:
         return self._replies()
 
     def write(self, data: bytes, /) -> None:
@@ -92,7 +76,7 @@ class Board:
     ) -> None:
         self._settings = settings
         self._send = send
-        self._client = _Client(_Mailbox(send, replies), timeout=_REPLY_WAIT_S)
+        self._client = Client(_Mailbox(send, replies), timeout=_REPLY_WAIT_S)
         self._marker_tag = random.SystemRandom().randrange(_MARKER_TAGS)
         self.packet_seconds = 0.0
 

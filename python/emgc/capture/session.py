@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from emgc.capture.board import Board, NoReplyError, Settings
+from emgc.capture.board import Board, Settings
 from emgc.capture.framer import Framer
 from emgc.capture.link import Arrival, Change, Link
 from emgc.capture.output import Output
@@ -20,7 +20,7 @@ from emgc.capture.recorder import Marker, Recorder, says_stopped
 from emgc.decoder import Block, Decoder, Item
 from emgc.errors import DeviceError, OptionError
 from emgc.packets import Packet, PacketType, Parser
-from emgc.protocol import BAUD, Identity, RefusedError, Result
+from emgc.protocol import BAUD, Identity, NoReplyError, RefusedError, Result
 
 TIMEOUT_S = 10.0
 NETWORK_RECONNECT_S = 3.0
