@@ -28,7 +28,7 @@ int32_t emgc_mul_q30(int32_t a, int32_t b)
 }
 #endif
 
-uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits)
+EMGC_NOINLINE uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits)
 {
     EMGC_ASSERT(a < b && b <= 1U << 31 && bits <= 32);
 #if UINTPTR_MAX > UINT32_MAX
@@ -121,14 +121,14 @@ void emgc_lpc_scale(const int32_t *x, uint32_t count, int16_t *scaled)
 }
 
 /* a / b in Q30, for |a| < b. */
-static int32_t ratio_q30(int32_t a, int32_t b)
+static EMGC_NOINLINE int32_t ratio_q30(int32_t a, int32_t b)
 {
     int32_t size = (int32_t)emgc_fraction(emgc_abs(a), (uint32_t)b, 30);
     return a < 0 ? -size : size;
 }
 
 /* a[i] += k a[m - i] for 0 <= i <= m. */
-static void add_mirror(int32_t *a, unsigned m, int32_t k_q30)
+EMGC_COLD static void add_mirror(int32_t *a, unsigned m, int32_t k_q30)
 {
     for (int32_t *low = a, *high = a + m; low <= high; low++, high--) {
         int32_t first = *low;

@@ -33,7 +33,7 @@ static unsigned fixed_roots(unsigned order, unsigned side)
     return order & 1 ? 2 * side : 1;
 }
 
-static void split(const int32_t *a_q20, unsigned order, unsigned side, series *s)
+EMGC_COLD static void split(const int32_t *a_q20, unsigned order, unsigned side, series *s)
 {
     /* Each c[i] is at most the sum of all |a|, and Clenshaw's sums at most 2^6 times that. */
     uint32_t sum_q15 = 0;
@@ -68,39 +68,32 @@ static int32_t evaluate(const series *s, int32_t angle_q15)
     return emgc_add((s->c[s->roots] >> 1) - before, emgc_mul_q30(last, x_q30));
 }
 
-/* The first angle from `low` on at which the series, times `sign`, falls to zero; -1 if none. */
+/* The first angle from `low` on at which the series, times `sign`, falls to zero; -1 if none. It
+ * walks the multiples of `step`, then halves the one in which the sign changed. */
 static int32_t next_root(const series *s, int32_t sign, int32_t low, int32_t step)
 {
     int32_t above = sign * evaluate(s, low);
-    int32_t below = above;
-    while (below > 0) {
-        if (low >= EMGC_LSF_NYQUIST) {
-            return -1;
-        }
-        below = sign * evaluate(s, (int32_t)emgc_min((uint32_t)(low + step), EMGC_LSF_NYQUIST));
-        if (below > 0) {
-            above = below;
-            low += step;
-        }
-    }
     if (above <= 0) {
         return low;
     }
-    step = (int32_t)emgc_min((uint32_t)step, (uint32_t)(EMGC_LSF_NYQUIST - low));
-    while (step > 1 << FINE_BITS) {
-        int32_t half = step >> 1;
-        int32_t value = sign * evaluate(s, low + half);
+    int32_t high = -1;
+    int32_t below = 0;
+    while (high < 0 || high - low > 1 << FINE_BITS) {
+        int32_t angle = high < 0 ? (low | (step - 1)) + 1 : (low + high) >> 1;
+        if (angle > EMGC_LSF_NYQUIST) {
+            return -1;
+        }
+        int32_t value = sign * evaluate(s, angle);
         if (value > 0) {
             above = value;
-            low += half;
-            step -= half;
+            low = angle;
         } else {
             below = value;
-            step = half;
+            high = angle;
         }
     }
     uint32_t share_q8 = emgc_fraction((uint32_t)above, (uint32_t)(above - below) + 1, 8);
-    return low + ((step * (int32_t)share_q8 + 128) >> 8);
+    return low + (((high - low) * (int32_t)share_q8 + 128) >> 8);
 }
 
 /* Two roots of one polynomial within a step go unseen, and the search then runs out of roots. */
@@ -120,7 +113,7 @@ static bool find_roots(const int32_t *a_q20, unsigned order, int32_t step, int16
     return true;
 }
 
-void emgc_lsf_from_lpc(const int32_t *a_q20, unsigned order, int16_t *lsf_q15)
+EMGC_COLD void emgc_lsf_from_lpc(const int32_t *a_q20, unsigned order, int16_t *lsf_q15)
 {
     EMGC_ASSERT(order > 0 && order <= EMGC_LPC_MAX_ORDER);
     if (find_roots(a_q20, order, COARSE_STEP, lsf_q15)) {

@@ -6,7 +6,7 @@
 
 #define BLOCK 128
 #define PEAK (1 << (EMGC_CORRELATE_BITS - 1)) /* resampling less than doubles a peak */
-#define TAP_BITS 15
+#define TAP_BITS 14
 #define NOISE_POWER 4 /* of the filter's rounding, in its own units, with a margin */
 
 static void shape_window(emgc_window *w, uint32_t offset, uint32_t keep)
@@ -14,6 +14,28 @@ static void shape_window(emgc_window *w, uint32_t offset, uint32_t keep)
     w->offset = offset;
     w->keep = keep;
     w->size = 2 * keep + emgc_max(keep, BLOCK);
+}
+
+/* The taps are tabulated for 2^phase_bits positions between two frames. The higher the rate, the
+ * more taps and the fewer positions, so the table stays below 2 KB, or 4 KB if `sharp`. */
+static void design_resampler(emgc_analysis *a, uint32_t epoch, bool sharp, emgc_arena *arena)
+{
+    emgc_kernel kernel;
+    emgc_kernel_choose(&kernel, sharp);
+    a->stride_q16 = (uint32_t)emgc_divide(epoch << 13, EMGC_SPECTRUM_SAMPLES / 8) + 1;
+    uint32_t half = (kernel.span * a->stride_q16 + 0x18000) >> 17;
+    shape_window(&a->input, a->low.size, 2 * half);
+    unsigned bits = a->phase_bits = (sharp ? 10 : 9) - emgc_bit_length(half);
+    int16_t *tap = a->taps = emgc_take(arena, sizeof(int16_t) * 2 * half << bits);
+    int32_t pace_q19 = (int32_t)emgc_fraction(EMGC_SPECTRUM_SAMPLES, epoch, 19);
+    for (int32_t phase = 0; tap && phase < 1 << bits; phase++) {
+        int32_t distance_q19 =
+            (1 - (int32_t)half) * pace_q19 - ((2 * phase + 1) * pace_q19 >> (bits + 1));
+        for (uint32_t i = 0; i < 2 * half; i++, distance_q19 += pace_q19) {
+            int32_t tap_q30 = emgc_kernel_at(&kernel, distance_q19) * (pace_q19 >> 3);
+            *tap++ = emgc_narrow16(emgc_shr_round(tap_q30, 30 - TAP_BITS));
+        }
+    }
 }
 
 EMGC_COLD void emgc_analysis_init(emgc_analysis *a, const emgc_format *format, unsigned lags,
@@ -26,11 +48,7 @@ EMGC_COLD void emgc_analysis_init(emgc_analysis *a, const emgc_format *format, u
     shape_window(&a->low, 0, lags);
     if (epoch > EMGC_SPECTRUM_SAMPLES) {
         a->first = &a->input;
-        emgc_kernel_choose(&a->kernel, sharp);
-        a->stride_q16 = (uint32_t)emgc_divide(epoch << 13, EMGC_SPECTRUM_SAMPLES / 8) + 1;
-        a->pace_q19 = (int32_t)emgc_fraction(EMGC_SPECTRUM_SAMPLES, epoch, 19);
-        shape_window(&a->input, a->low.size, (a->kernel.span * a->stride_q16 + 0xFF00) >> 16);
-        a->taps = emgc_take(arena, sizeof(int16_t) * a->input.keep);
+        design_resampler(a, epoch, sharp, arena);
     }
     emgc_band_design(&a->band, format->rate_num, format->rate_den);
     a->channels = emgc_take(arena, sizeof *a->channels * format->channels);
@@ -81,27 +99,22 @@ static void correlate(emgc_analysis *a)
     }
 }
 
-/* Moves on every sample whose taps have all come. The channels share the taps. */
+/* Moves on every sample whose taps have all come. */
 static void resample(emgc_analysis *a)
 {
     emgc_window *w = &a->input;
-    for (uint32_t start; (start = (w->next_q16 + 0xFFFF) >> 16) + w->keep <= w->filled;
-         w->next_q16 += a->stride_q16) {
-        int32_t distance_q19 = (int32_t)((0U - w->next_q16) >> 4 & 0xFFF) * a->pace_q19 >> 12;
-        distance_q19 -= (int32_t)(a->kernel.span << 18);
-        for (uint32_t i = 0; i < w->keep; i++, distance_q19 += a->pace_q19) {
-            int32_t tap_q30 = emgc_kernel_at(&a->kernel, distance_q19) * (a->pace_q19 >> 3);
-            a->taps[i] = (int16_t)emgc_clamp(emgc_shr_round(tap_q30, 30 - TAP_BITS), -32767, 32767);
-        }
+    for (; (w->next_q16 >> 16) + w->keep < w->filled; w->next_q16 += a->stride_q16) {
         if (a->low.filled == a->low.size) {
             correlate(a);
             slide(a, &a->low, 1);
         }
+        uint32_t from = w->offset + (w->next_q16 >> 16);
+        uint32_t to = a->low.filled++;
+        const int16_t *taps = a->taps + ((w->next_q16 & 0xFFFF) >> (16 - a->phase_bits)) * w->keep;
         for (const emgc_analysis_channel *channel = a->channels; channel != a->end; channel++) {
-            int32_t sum = (int32_t)emgc_dot(channel->samples + w->offset + start, a->taps, w->keep);
-            channel->samples[a->low.filled] = emgc_narrow16(emgc_shr_round(sum, TAP_BITS));
+            int32_t sum = emgc_narrow(emgc_dot(channel->samples + from, taps, w->keep));
+            channel->samples[to] = emgc_narrow16(emgc_shr_round(sum, TAP_BITS));
         }
-        a->low.filled++;
     }
 }
 
@@ -137,20 +150,22 @@ EMGC_COLD static EMGC_NOINLINE void rescale(const emgc_analysis *a, emgc_analysi
     }
 }
 
-static void filter(const emgc_analysis *a, emgc_analysis_channel *channel, const int32_t *from,
-                   size_t stride, uint32_t count)
+EMGC_INLINE void filter(const emgc_analysis *a, emgc_analysis_channel *channel, const int32_t *from,
+                        size_t stride, uint32_t count)
 {
     int16_t *to = channel->samples + a->first->offset + a->first->filled;
     const int16_t *end = to + count;
     emgc_band_state state = channel->filter;
-    do {
+    for (;; from += stride) {
         int32_t y = emgc_band_step(&a->band, &state, emgc_shl(*from, a->up));
         if ((uint32_t)((y >> channel->shift) + PEAK) >= 2 * PEAK) {
             rescale(a, channel, to, y);
         }
         *to++ = (int16_t)(y >> channel->shift);
-        from += to != end ? stride : 0;
-    } while (to != end);
+        if (to == end) {
+            break;
+        }
+    }
     channel->filter = state;
 }
 

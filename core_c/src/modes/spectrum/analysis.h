@@ -42,9 +42,8 @@ typedef struct emgc_analysis {
     emgc_band band;
     emgc_window input;
     emgc_window low;
-    emgc_kernel kernel;
     uint32_t stride_q16; /* frames to a sample at the model's rate */
-    int32_t pace_q19;    /* and its inverse */
+    unsigned phase_bits;
     int16_t *taps;
 } emgc_analysis;
 

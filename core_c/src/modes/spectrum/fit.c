@@ -18,7 +18,7 @@ EMGC_COLD unsigned emgc_fit_init(emgc_fit *fit, const emgc_config *config, emgc_
     const emgc_spectrum_options *options = &config->spectrum;
     fit->order = options->order ? options->order : DEFAULT_ORDER;
     fit->tolerance_q14 = 0;
-    if (!EMGC_WITH_SPECTRUM_FIT || !emgc_fit_needed(config)) {
+    if (!EMGC_WITH_HIGH_EFFORT || !emgc_fit_needed(config)) {
         return fit->order;
     }
     if (options->moment_error_milli) {
@@ -157,7 +157,7 @@ EMGC_COLD void emgc_fit_model(emgc_fit *fit, const int64_t *sums, emgc_model *mo
 {
     model->order = (int16_t)fit->order;
     emgc_model_estimate(model, sums);
-    if (!EMGC_WITH_SPECTRUM_FIT || !fit->series.r_q30) {
+    if (!EMGC_WITH_HIGH_EFFORT || !fit->series.r_q30) {
         return;
     }
     measure(fit, sums);

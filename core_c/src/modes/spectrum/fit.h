@@ -1,6 +1,6 @@
 /* Choosing the model of an epoch: its order, and the gaps that best keep its measured features. */
-#ifndef EMGC_MODES_SPECTRUM_FIT_H
-#define EMGC_MODES_SPECTRUM_FIT_H
+#ifndef EMGC_MODES_HIGH_EFFORT_H
+#define EMGC_MODES_HIGH_EFFORT_H
 
 #include "moments.h"
 #include "rate.h"

@@ -2,132 +2,88 @@
 
 #if EMGC_WITH_SPECTRUM
 
-#include "../../entropy/logistic.h"
+#include "../../dsp/memory.h"
 
-#define ORDER_BITS 4
+#define HEADER_BITS 4
 #define OWN_ORDERS (EMGC_LPC_MAX_ORDER - EMGC_SPECTRUM_MIN_ORDER + 1) /* in the header */
-#define MAX_FIELD_BYTES 7
+#define PLAIN_BITS 13                                                 /* hold any folded miss */
+#define ESCAPE (EMGC_FIELD_MAX_BITS - PLAIN_BITS)
 
 enum { LEVEL, ORDER, GAPS };
 
-void emgc_model_context_init(emgc_model_context *context, unsigned channels, emgc_arena *arena)
+EMGC_COLD bool emgc_code_header(emgc_model_coder *coder)
 {
-    context->channels = channels;
-    context->guesses = emgc_take(arena, sizeof *context->guesses * channels);
-}
-
-EMGC_COLD uint32_t emgc_models_bytes(uint32_t models, unsigned order)
-{
-    return 2 + models * MAX_FIELD_BYTES * (order ? 1 + order : EMGC_MODEL_FIELDS);
-}
-
-static void reset(emgc_model_context *context, unsigned order)
-{
-    context->order = order;
-    context->channel = 0;
-    context->first_epoch = true;
+    coder->channel = 0;
+    coder->first_epoch = true;
     for (unsigned field = 0; field < EMGC_MODEL_FIELDS; field++) {
-        context->guesses[0][field] = field == LEVEL ? 1024 : field == ORDER ? 6 : 0;
-        context->misses_q4[field] = field == LEVEL ? 64 * 16 : field == ORDER ? 2 * 16 : 8 * 16;
+        coder->guesses[0][field] = 0;
+        coder->misses_q4[field] = 8 * 16;
     }
-}
-
-/* Moves on to the next model, and returns its guesses. In the first epoch they start as those that
- * the channel before ended with. */
-static int16_t *next_guesses(emgc_model_context *context)
-{
-    if (context->channel == context->channels) {
-        context->channel = 0;
-        context->first_epoch = false;
-    }
-    unsigned channel = context->channel++;
-    if (context->first_epoch && channel > 0) {
-        emgc_copy(context->guesses[channel], context->guesses[channel - 1],
-                  sizeof *context->guesses);
-    }
-    return context->guesses[channel];
-}
-
-/* A level drifts, so its guess is the last one. A gap scatters about a steady value. */
-static void learn(emgc_model_context *context, int16_t *guesses, unsigned field, int32_t miss)
-{
-    bool follow = field == LEVEL || context->first_epoch;
-    guesses[field] = emgc_narrow16(guesses[field] + (follow ? miss : miss / 2));
-    int32_t mean_q4 = context->misses_q4[field];
-    context->misses_q4[field] =
-        (uint16_t)(mean_q4 + (((int32_t)emgc_abs(miss) * 16 - mean_q4) >> 2));
-}
-
-EMGC_COLD static void put_field(emgc_range_encoder *rc, emgc_model_context *context,
-                                int16_t *guesses, unsigned field, int32_t value)
-{
-    int32_t miss = value - guesses[field];
-    emgc_logistic_put(rc, miss, 16U * context->misses_q4[field]);
-    learn(context, guesses, field, miss);
-}
-
-EMGC_COLD void emgc_models_put_header(emgc_range_encoder *rc, emgc_model_context *context,
-                                      unsigned order)
-{
-    reset(context, order);
-    emgc_range_put_bits(rc, order ? order - EMGC_SPECTRUM_MIN_ORDER : OWN_ORDERS, ORDER_BITS);
-}
-
-EMGC_COLD void emgc_model_put(emgc_range_encoder *rc, emgc_model_context *context,
-                              const emgc_model *model)
-{
-    int16_t *guesses = next_guesses(context);
-    put_field(rc, context, guesses, LEVEL, model->level);
-    if (model->level == 0) {
-        return;
-    }
-    if (!context->order) {
-        put_field(rc, context, guesses, ORDER, model->order);
-    }
-    for (unsigned i = 0; i < (unsigned)model->order; i++) {
-        put_field(rc, context, guesses, GAPS + i, model->gaps[i]);
-    }
-}
-
-#if EMGC_WITH_DECODER
-
-static bool get_field(emgc_range_decoder *rc, emgc_model_context *context, int16_t *guesses,
-                      unsigned field, int16_t *value)
-{
-    int32_t low = field == LEVEL ? 0 : field == ORDER ? EMGC_SPECTRUM_MIN_ORDER : EMGC_MIN_GAP;
-    int32_t high = field == LEVEL   ? EMGC_MAX_LEVEL
-                   : field == ORDER ? EMGC_LPC_MAX_ORDER
-                                    : EMGC_MAX_GAP;
-    int32_t miss = emgc_logistic_get(rc, 16U * context->misses_q4[field]);
-    if (miss < low - guesses[field] || miss > high - guesses[field] || emgc_range_overrun(rc)) {
-        return false;
-    }
-    *value = (int16_t)(guesses[field] + miss);
-    learn(context, guesses, field, miss);
-    return true;
-}
-
-bool emgc_models_get_header(emgc_range_decoder *rc, emgc_model_context *context)
-{
-    uint32_t code = emgc_range_get_bits(rc, ORDER_BITS);
-    reset(context, code < OWN_ORDERS ? code + EMGC_SPECTRUM_MIN_ORDER : 0);
+    coder->guesses[0][LEVEL] = 1024;
+    coder->misses_q4[LEVEL] = 64 * 16;
+    coder->misses_q4[ORDER] = 2 * 16;
+    coder->bits.position = 0;
+    uint32_t code = coder->order ? coder->order - EMGC_SPECTRUM_MIN_ORDER : OWN_ORDERS;
+    code = emgc_bits_field(&coder->bits, code, HEADER_BITS);
+    coder->order = code < OWN_ORDERS ? code + EMGC_SPECTRUM_MIN_ORDER : 0;
     return code <= OWN_ORDERS;
 }
 
-bool emgc_model_get(emgc_range_decoder *rc, emgc_model_context *context, emgc_model *model)
+/* A Rice code of 0, -1, 1, -2, 2 ... with `width` plain bits. */
+static int32_t code_miss(emgc_bits *bits, int32_t miss, unsigned width)
 {
-    int16_t *guesses = next_guesses(context);
-    model->order = (int16_t)context->order;
-    bool valid = get_field(rc, context, guesses, LEVEL, &model->level);
-    if (!valid || model->level == 0) {
-        return valid;
+    uint32_t folded = 2 * emgc_abs(miss) - (miss < 0);
+    uint32_t ones = 0;
+    while (ones < ESCAPE && emgc_bits_flag(bits, ones < folded >> width)) {
+        ones++;
     }
-    valid = context->order || get_field(rc, context, guesses, ORDER, &model->order);
-    for (unsigned i = 0; valid && i < (unsigned)model->order; i++) {
-        valid = get_field(rc, context, guesses, GAPS + i, &model->gaps[i]);
+    if (ones == ESCAPE) {
+        ones = 0;
+        width = PLAIN_BITS;
+    }
+    folded = ones << width | emgc_bits_field(bits, folded, width);
+    return (int32_t)(folded >> 1) ^ -(int32_t)(folded & 1);
+}
+
+/* A level drifts, so its guess is the last one. The others scatter about a steady value. */
+EMGC_COLD static bool code_field(emgc_model_coder *coder, unsigned field, int16_t *value,
+                                 int32_t low, int32_t high)
+{
+    int16_t *guess = &coder->guesses[coder->channel][field];
+    int32_t mean_q4 = coder->misses_q4[field];
+    int32_t miss = emgc_bits_reading(&coder->bits) ? 0 : *value - *guess;
+    miss = code_miss(&coder->bits, miss, emgc_bit_length((uint32_t)mean_q4 >> 4));
+    if (EMGC_WITH_DECODER && (*guess + miss < low || *guess + miss > high)) {
+        return false;
+    }
+    *value = (int16_t)(*guess + miss);
+    *guess = (int16_t)(*guess + (field == LEVEL || coder->first_epoch ? miss : miss / 2));
+    coder->misses_q4[field] = (uint16_t)(mean_q4 + (((int32_t)emgc_abs(miss) * 16 - mean_q4) >> 2));
+    return true;
+}
+
+EMGC_COLD bool emgc_code_model(emgc_model_coder *coder, emgc_model *model)
+{
+    bool valid = code_field(coder, LEVEL, &model->level, 0, EMGC_MAX_LEVEL);
+    if (valid && model->level > 0) {
+        if (coder->order) {
+            model->order = (int16_t)coder->order;
+        } else {
+            valid = code_field(coder, ORDER, &model->order, EMGC_SPECTRUM_MIN_ORDER,
+                               EMGC_LPC_MAX_ORDER);
+        }
+        for (unsigned i = 0; valid && i < (unsigned)model->order; i++) {
+            valid = code_field(coder, GAPS + i, &model->gaps[i], EMGC_MIN_GAP, EMGC_MAX_GAP);
+        }
+    }
+    if (++coder->channel == coder->channels) {
+        coder->channel = 0;
+        coder->first_epoch = false;
+    } else if (coder->first_epoch) { /* a channel starts from its neighbour */
+        emgc_copy(coder->guesses[coder->channel], coder->guesses[coder->channel - 1],
+                  sizeof(emgc_guesses));
     }
     return valid;
 }
 
-#endif
 #endif

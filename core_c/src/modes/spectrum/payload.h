@@ -1,34 +1,35 @@
-/* Coding the models of a packet. docs/format/spectrum.md defines the bytes. */
+/* The models of a packet as bits, in both directions. docs/format/spectrum.md defines them. */
 #ifndef EMGC_MODES_SPECTRUM_PAYLOAD_H
 #define EMGC_MODES_SPECTRUM_PAYLOAD_H
 
-#include "../../dsp/memory.h"
-#include "../../entropy/range.h"
+#include "../../entropy/bits.h"
 #include "model.h"
 
 #define EMGC_MODEL_FIELDS (2 + EMGC_LPC_MAX_ORDER) /* the level, the order and the gaps */
+#define EMGC_FIELD_MAX_BITS 25
 
-/* What both sides have learnt from the packet so far. */
-typedef struct emgc_model_context {
-    int16_t (*guesses)[EMGC_MODEL_FIELDS]; /* for each channel */
+typedef int16_t emgc_guesses[EMGC_MODEL_FIELDS];
+
+/* The caller sets the first four. The rest is what both sides learn within a packet. */
+typedef struct emgc_model_coder {
+    emgc_bits bits;
+    emgc_guesses *guesses; /* for each channel */
     unsigned channels;
+    unsigned order;   /* of every model; 0 if each states its own. The decoder reads it. */
     unsigned channel; /* of the next model */
     bool first_epoch;
-    unsigned order;                        /* of every model; 0 if each states its own */
     uint16_t misses_q4[EMGC_MODEL_FIELDS]; /* the mean distance from the guess */
-} emgc_model_context;
-
-void emgc_model_context_init(emgc_model_context *context, unsigned channels, emgc_arena *arena);
+} emgc_model_coder;
 
 /* The most that a payload of this many models takes. */
-uint32_t emgc_models_bytes(uint32_t models, unsigned order);
+EMGC_INLINE uint32_t emgc_models_bytes(uint32_t models, unsigned order)
+{
+    return 2 + (models * EMGC_FIELD_MAX_BITS * (order ? 1 + order : EMGC_MODEL_FIELDS) >> 3);
+}
 
-/* Opens a payload. Models then follow channel by channel, epoch after epoch. */
-void emgc_models_put_header(emgc_range_encoder *rc, emgc_model_context *context, unsigned order);
-void emgc_model_put(emgc_range_encoder *rc, emgc_model_context *context, const emgc_model *model);
-
-/* False if the payload is corrupt. */
-bool emgc_models_get_header(emgc_range_decoder *rc, emgc_model_context *context);
-bool emgc_model_get(emgc_range_decoder *rc, emgc_model_context *context, emgc_model *model);
+/* Opens a payload. Models then follow channel by channel, epoch after epoch. Both functions return
+ * false if what they read is corrupt. */
+bool emgc_code_header(emgc_model_coder *coder);
+bool emgc_code_model(emgc_model_coder *coder, emgc_model *model);
 
 #endif

@@ -12,7 +12,7 @@ EMGC_COLD uint32_t emgc_spectrum_epoch(const emgc_format *format)
 
 EMGC_COLD void emgc_kernel_choose(emgc_kernel *kernel, bool sharp)
 {
-    sharp = sharp && (EMGC_WITH_SPECTRUM_FIT || EMGC_WITH_DECODER); /* else it is not linked */
+    sharp = sharp && (EMGC_WITH_HIGH_EFFORT || EMGC_WITH_DECODER); /* else it is not linked */
     kernel->half_q14 = sharp ? long_kernel_q14 : short_kernel_q14;
     kernel->span = sharp ? LONG_SPAN : SHORT_SPAN;
 }

@@ -9,10 +9,6 @@
 #include "../../dsp/fixed.h"
 #include "../mode.h"
 
-#ifndef EMGC_WITH_SPECTRUM_FIT
-#define EMGC_WITH_SPECTRUM_FIT 1
-#endif
-
 #define EMGC_SPECTRUM_SAMPLES 1000 /* the most in an epoch at the model's rate */
 #define EMGC_SPECTRUM_MIN_EPOCH 100
 

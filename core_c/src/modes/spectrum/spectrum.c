@@ -14,12 +14,9 @@
 typedef struct encoder {
     uint32_t epoch;
     uint32_t waiting; /* frames of the open epoch */
-    uint32_t channels;
-    uint32_t capacity;
     bool fresh;
-    emgc_range_encoder rc;
     emgc_analysis analysis;
-    emgc_model_context context;
+    emgc_model_coder coder;
     emgc_fit fit;
 } encoder;
 
@@ -29,9 +26,10 @@ static uint32_t granule(const emgc_config *config)
     return emgc_max(emgc_spectrum_epoch(&config->format), 1);
 }
 
-static unsigned fixed_order(const encoder *e)
+static void lay_out_coder(emgc_model_coder *coder, const emgc_format *format, emgc_arena *arena)
 {
-    return e->fit.tolerance_q14 ? 0 : e->fit.order;
+    coder->channels = format->channels;
+    coder->guesses = emgc_take(arena, sizeof(emgc_guesses) * format->channels);
 }
 
 EMGC_COLD static size_t lay_out(encoder *e, const emgc_config *config, void *memory)
@@ -39,11 +37,11 @@ EMGC_COLD static size_t lay_out(encoder *e, const emgc_config *config, void *mem
     emgc_arena arena = {memory, 0};
     emgc_take(&arena, sizeof *e);
     e->epoch = emgc_spectrum_epoch(&config->format);
-    e->channels = config->format.channels;
     unsigned lags = emgc_fit_init(&e->fit, config, &arena);
     bool sharp = emgc_fit_needed(config);
     emgc_analysis_init(&e->analysis, &config->format, lags, sharp, &arena);
-    emgc_model_context_init(&e->context, e->channels, &arena);
+    lay_out_coder(&e->coder, &config->format, &arena);
+    e->coder.order = e->fit.tolerance_q14 ? 0 : e->fit.order;
     return arena.used;
 }
 
@@ -53,7 +51,7 @@ EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout
     if (order != 0 && (order < EMGC_SPECTRUM_MIN_ORDER || order > EMGC_LPC_MAX_ORDER)) {
         return EMGC_ERR_SPECTRUM_OPTION;
     }
-    if (!EMGC_WITH_SPECTRUM_FIT && emgc_fit_needed(config)) {
+    if (!EMGC_WITH_HIGH_EFFORT && emgc_fit_needed(config)) {
         return EMGC_ERR_EFFORT;
     }
     if (!emgc_spectrum_epoch(&config->format)) {
@@ -62,24 +60,23 @@ EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout
     encoder e;
     layout->state_bytes = lay_out(&e, config, NULL);
     uint32_t epochs = (uint32_t)emgc_divide(layout->packet_samples, e.epoch);
-    layout->payload_bytes = emgc_models_bytes(epochs * e.channels, fixed_order(&e));
+    layout->payload_bytes = emgc_models_bytes(epochs * e.coder.channels, e.coder.order);
     layout->sequential = true; /* the high-pass runs on, and push() does all the work */
     return EMGC_OK;
 }
 
 static void init(void *state, const emgc_config *config, const emgc_layout *layout)
 {
-    encoder *e = state;
-    lay_out(e, config, state);
-    e->capacity = layout->payload_bytes;
+    (void)layout;
+    lay_out(state, config, state);
 }
 
 EMGC_COLD static void begin(void *state, uint8_t *out, bool fresh)
 {
     encoder *e = state;
     e->fresh = fresh;
-    emgc_range_encoder_init(&e->rc, out, e->capacity);
-    emgc_models_put_header(&e->rc, &e->context, fixed_order(e));
+    e->coder.bits.out = out;
+    emgc_code_header(&e->coder);
 }
 
 EMGC_COLD static void code_epoch(encoder *e)
@@ -94,7 +91,7 @@ EMGC_COLD static void code_epoch(encoder *e)
         if (model.level > 0) {
             emgc_fit_model(&e->fit, c->sums, &model);
         }
-        emgc_model_put(&e->rc, &e->context, &model);
+        emgc_code_model(&e->coder, &model);
     }
     emgc_analysis_open(analysis);
     e->waiting = 0;
@@ -107,7 +104,7 @@ static void push(void *state, const int32_t *frames, uint32_t count)
         uint32_t part = emgc_min(count, e->epoch - e->waiting);
         emgc_analysis_push(&e->analysis, frames, part, e->fresh);
         e->fresh = false;
-        frames += part * e->channels;
+        frames += part * e->coder.channels;
         count -= part;
         e->waiting += part;
         if (e->waiting == e->epoch) {
@@ -123,7 +120,7 @@ EMGC_COLD static void finish(void *state, uint32_t budget, emgc_payload *payload
     if (e->waiting > 0) {
         code_epoch(e);
     }
-    payload->size = emgc_range_finish(&e->rc);
+    payload->size = emgc_bits_bytes(&e->coder.bits);
 }
 
 #if EMGC_WITH_DECODER
@@ -131,8 +128,7 @@ EMGC_COLD static void finish(void *state, uint32_t budget, emgc_payload *payload
 #define FEATURE_LAG_BITS 9
 
 typedef struct decoder {
-    emgc_range_decoder rc;
-    emgc_model_context context;
+    emgc_model_coder coder;
     emgc_series series;
     emgc_synthesis *synthesis; /* in the same memory as the series */
 } decoder;
@@ -140,7 +136,7 @@ typedef struct decoder {
 static size_t lay_out_decoder(decoder *d, const emgc_format *format, void *memory, bool features)
 {
     emgc_arena arena = {memory, 0};
-    emgc_model_context_init(&d->context, format->channels, &arena);
+    lay_out_coder(&d->coder, format, &arena);
     if (features) {
         emgc_series_init(&d->series, FEATURE_LAG_BITS, &arena);
     } else {
@@ -195,14 +191,16 @@ static emgc_status read_models(const emgc_format *format, emgc_bytes payload, ui
     if (!features) {
         emgc_synthesis_init(d.synthesis, format);
     }
-    emgc_range_decoder_init(&d.rc, payload.data, (uint32_t)payload.size);
-    if (!emgc_models_get_header(&d.rc, &d.context)) {
+    d.coder.bits = (emgc_bits){.in = payload.data, .size = (uint32_t)payload.size};
+    d.coder.order = 0;
+    if (payload.size == 0 || !emgc_code_header(&d.coder)) {
         return EMGC_ERR_CORRUPT;
     }
     for (uint32_t start = 0; start < count; start += epoch) {
         for (unsigned c = 0; c < format->channels; c++) {
             emgc_model model;
-            if (!emgc_model_get(&d.rc, &d.context, &model)) {
+            if (!emgc_code_model(&d.coder, &model) ||
+                emgc_bits_bytes(&d.coder.bits) > payload.size) {
                 return EMGC_ERR_CORRUPT;
             }
             if (features) {
@@ -213,7 +211,7 @@ static emgc_status read_models(const emgc_format *format, emgc_bytes payload, ui
             }
         }
     }
-    return EMGC_OK;
+    return emgc_bits_bytes(&d.coder.bits) == payload.size ? EMGC_OK : EMGC_ERR_CORRUPT;
 }
 
 static emgc_status decode(const emgc_format *format, emgc_bytes payload, uint32_t count,
