@@ -1,7 +1,7 @@
 #include "logistic.h"
 
 #include "../dsp/fixed.h"
-#include "../tables/logistic_tables.h"
+#include "../tables/logistic_table.h"
 
 /* A magnitude is split into a bin, coded under the law, and `shift` plain bits. */
 #define TOTAL_BITS 15
@@ -20,7 +20,7 @@ EMGC_INLINE law law_of(uint32_t mean_q8)
     unsigned row = emgc_min(octave, 8);
     law result;
     result.shift = octave - row;
-    result.step_q10 = emgc_logistic_step_q10[8 * row + (mean_q8 >> octave)];
+    result.step_q10 = logistic_step_q10[8 * row + (mean_q8 >> octave)];
     result.half_q10 = result.step_q10 >> 1 >> result.shift;
     return result;
 }
@@ -31,7 +31,7 @@ EMGC_INLINE uint32_t beyond(const law *model, uint32_t bin)
     uint32_t at_q10 = bin * model->step_q10 - model->half_q10;
     uint32_t share = ESCAPE + 1 - bin;
     if (at_q10 < TAIL_END_Q10) {
-        const uint16_t *tail = emgc_logistic_tail + (at_q10 >> 8);
+        const uint16_t *tail = logistic_tail + (at_q10 >> 8);
         share += tail[0] - ((uint32_t)(tail[0] - tail[1]) * (at_q10 & 255) >> 8);
     }
     return share;

@@ -12,13 +12,10 @@ void emgc_range_encoder_init(emgc_range_encoder *rc, uint8_t *out, uint32_t capa
 
 EMGC_INLINE void release_held(emgc_range_encoder *rc)
 {
-    uint32_t byte = rc->first;
-    for (; rc->held > 0; rc->held--) {
-        if (rc->size < rc->capacity) {
-            rc->out[rc->size] = (uint8_t)(byte + rc->carry);
-        }
-        rc->size++;
-        byte = 0xFF;
+    uint32_t at = rc->size;
+    uint32_t end = rc->size = at + rc->held;
+    for (uint32_t byte = rc->first; at != end && at < rc->capacity; byte = 0xFF) {
+        rc->out[at++] = (uint8_t)(byte + rc->carry);
     }
     rc->carry = 0;
 }
@@ -27,13 +24,15 @@ void emgc_range_shift(emgc_range_encoder *rc)
 {
     do {
         uint32_t top = rc->low >> 24;
-        if (top != 0xFF || rc->carry || rc->held == 0) {
-            release_held(rc);
-            rc->first = top;
-        }
-        rc->held++;
         rc->low <<= 8;
         rc->range <<= 8;
+        if (top == 0xFF && !rc->carry && rc->held > 0) {
+            rc->held++;
+        } else {
+            release_held(rc);
+            rc->first = top;
+            rc->held = 1;
+        }
     } while (rc->range < EMGC_RANGE_FLOOR);
 }
 
@@ -86,6 +85,22 @@ uint32_t emgc_range_finish(emgc_range_encoder *rc)
         emgc_range_shift(rc);
     }
     release_held(rc);
+    rc->held = 0;
+    return rc->size;
+}
+
+/* The range holds a whole block of 2^16 values, which two bytes spell; often one of 2^24. */
+uint32_t emgc_range_seal(emgc_range_encoder *rc)
+{
+    uint32_t block = EMGC_RANGE_FLOOR;
+    if (((0U - rc->low) & (block - 1)) + block > rc->range) {
+        block >>= 8;
+    }
+    uint32_t step = (0U - rc->low) & (block - 1);
+    rc->low += step;
+    rc->carry |= rc->low < step;
+    rc->range = block >> 16; /* shifts a zero byte too, which stays held and releases the rest */
+    emgc_range_shift(rc);
     return rc->size;
 }
 

@@ -69,6 +69,9 @@ EMGC_INLINE uint32_t emgc_range_size(const emgc_range_encoder *rc)
 /* Ends the code and returns its size. The bytes are whole only if that is within the capacity. */
 uint32_t emgc_range_finish(emgc_range_encoder *rc);
 
+/* The same for a code that other bytes follow, whatever they are. It takes up to a byte more. */
+uint32_t emgc_range_seal(emgc_range_encoder *rc);
+
 typedef struct emgc_range_decoder {
     uint32_t code; /* the distance from the bottom of the range */
     uint32_t range;

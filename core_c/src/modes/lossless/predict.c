@@ -1,0 +1,188 @@
+#include "predict.h"
+
+#if EMGC_NEED_LOSSLESS
+
+#include "inputs.h"
+#include "taps.h"
+
+#define NEAR_TAPS 8       /* older own taps learn more slowly */
+#define LEAST_ENERGY 4096 /* (half a step)^2 in the finest unit */
+
+/* The filter at one sample. */
+typedef struct filter {
+    emgc_lossless_shape shape;
+    int32_t *weights_q28;
+    int16_t *own;
+    const int16_t *side;
+    int32_t gain;
+    int32_t far_gain;
+} filter;
+
+/* Adapts the weights to the last error, and adds the weighted inputs to `sum`. */
+typedef int32_t filter_kernel(const filter *f, int32_t sum);
+
+EMGC_INLINE int32_t filter_any(const filter *f, int32_t sum)
+{
+    unsigned own = f->shape.own;
+    unsigned columns = f->shape.columns;
+    unsigned far = own - emgc_min(own, NEAR_TAPS);
+    sum = emgc_taps(sum, f->weights_q28, f->own, 2, far, f->far_gain);
+    sum = emgc_taps(sum, f->weights_q28 + far, f->own + far, 2, own - far, f->gain);
+    return emgc_taps(sum, f->weights_q28 + own, f->side, columns, 2 * columns, f->gain);
+}
+
+/* Normalised LMS, to within a factor of two: push x 2^12 / energy. */
+EMGC_INLINE int32_t gain_for(int32_t push, uint32_t energy)
+{
+    EMGC_ASSERT(energy >= LEAST_ENERGY);
+    return EMGC_SATURATE(push >> emgc_log2_above(energy, 12), 16);
+}
+
+EMGC_INLINE uint32_t energy_of_history(const filter *f)
+{
+    uint32_t energy = 0;
+    for (unsigned i = 0; i < f->shape.own; i++) {
+        energy += (uint32_t)(f->own[i] * f->own[i]) >> 3;
+    }
+    return energy;
+}
+
+/* One channel's block, in either direction. The inputs have 15 bits, so the channel's energy stays
+ * within 2^29 and the sum of all within 2^31; the rate is below 2^15. */
+EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
+                     emgc_lossless_shape shape, filter_kernel *kernel, bool decoding,
+                     uint32_t zeros)
+{
+    int32_t side_energy = emgc_lossless_gather(model, channel) + LEAST_ENERGY;
+    filter f = {shape,
+                channel->weights_q28,
+                emgc_lossless_history(shape, channel),
+                model->side + shape.columns,
+                0,
+                0};
+    uint32_t far_energy = shape.own > NEAR_TAPS ? energy_of_history(&f) : 0;
+    unsigned shift = channel->shift;
+    int32_t rate = model->rate;
+    int32_t level = channel->level;
+    int32_t level_weight_q28 = channel->level_weight_q28;
+    int32_t energy = channel->energy;
+    int32_t block_energy = 0;
+    int32_t *value = model->values;
+    const int32_t *end = value + model->frames;
+    do {
+        int32_t expected = kernel(&f, (level_weight_q28 >> 16) * (int16_t)level) >> 12;
+        int32_t predicted = (int32_t)(((uint32_t)expected << shift) + 64) >> 7;
+        int32_t difference = *value;
+        if (decoding) {
+            *value = difference = zeros & 1 ? 0 : emgc_wrap_add(difference, predicted);
+            zeros >>= 1;
+        } else {
+            *value = difference - predicted;
+        }
+        difference = EMGC_SATURATE(emgc_wrap_mul(difference, 128) >> shift, EMGC_INPUT_BITS);
+        int32_t error = EMGC_SATURATE(difference - expected, EMGC_INPUT_BITS);
+        f.own[shape.own] = (int16_t)difference;
+        f.own[shape.own + 1] = (int16_t)error;
+
+        energy += (difference * difference + error * error - energy) >> 2;
+        block_energy += energy >> 4;
+        int32_t level_before = level;
+        level = EMGC_SATURATE(level + (difference >> 2) - (level >> 5), EMGC_INPUT_BITS);
+        uint32_t all_energy = (uint32_t)(side_energy + energy + level * level);
+        f.gain = gain_for(error * rate, all_energy);
+        if (shape.own > NEAR_TAPS) {
+            f.far_gain = gain_for(error * rate >> 3, all_energy + far_energy);
+        }
+        level_weight_q28 = emgc_wrap_add(level_weight_q28, f.gain * level_before);
+        f.own += 2;
+        f.side += shape.columns;
+    } while (++value != end);
+    channel->level = level;
+    channel->level_weight_q28 = level_weight_q28;
+    channel->energy = energy;
+    channel->block_energy = block_energy;
+    if (model->hum_period != 0) {
+        emgc_lossless_learn_hum(model, channel);
+    }
+}
+
+#if EMGC_TAPS_AVX2
+
+EMGC_AVX2 EMGC_INLINE int32_t filter_avx2(const filter *f, int32_t sum)
+{
+    unsigned own = f->shape.own;
+    unsigned columns = f->shape.columns;
+    unsigned far = own - NEAR_TAPS;
+    __m256i lanes = _mm256_setzero_si256();
+    lanes = emgc_taps_avx2(lanes, f->weights_q28 + own, f->side, columns, 2 * columns, f->gain);
+    lanes = emgc_taps_avx2(lanes, f->weights_q28, f->own, 2, far, f->far_gain);
+    lanes = emgc_taps_avx2(lanes, f->weights_q28 + far, f->own + far, 2, NEAR_TAPS, f->gain);
+    return emgc_wrap_add(sum, emgc_sum_lanes(lanes));
+}
+
+EMGC_AVX2 EMGC_INLINE void run_avx2(emgc_lossless_model *model, emgc_lossless_channel *channel,
+                                    bool decoding, uint32_t zeros)
+{
+    if (model->shape.own == EMGC_NORMAL_SHAPE.own) {
+        run(model, channel, EMGC_NORMAL_SHAPE, filter_avx2, decoding, zeros);
+    } else {
+        run(model, channel, EMGC_BEST_SHAPE, filter_avx2, decoding, zeros);
+    }
+}
+
+EMGC_AVX2 static void analyse_avx2(emgc_lossless_model *model, emgc_lossless_channel *channel)
+{
+    run_avx2(model, channel, false, 0);
+}
+
+#endif
+
+EMGC_NOINLINE static void analyse_any(emgc_lossless_model *model, emgc_lossless_channel *channel)
+{
+#if EMGC_TAPS_AVX2
+    if (emgc_has_avx2()) {
+        analyse_avx2(model, channel);
+        return;
+    }
+#endif
+    run(model, channel, model->shape, filter_any, false, 0);
+}
+
+void emgc_lossless_analyse(emgc_lossless_model *model, emgc_lossless_channel *channel)
+{
+    if (emgc_lossless_thorough(model)) {
+        analyse_any(model, channel);
+    } else {
+        run(model, channel, EMGC_FAST_SHAPE, filter_any, false, 0);
+    }
+}
+
+#if EMGC_WITH_DECODER
+
+#if EMGC_TAPS_AVX2
+EMGC_AVX2 static void restore_avx2(emgc_lossless_model *model, emgc_lossless_channel *channel,
+                                   uint32_t zeros)
+{
+    run_avx2(model, channel, true, zeros);
+}
+#endif
+
+void emgc_lossless_restore(emgc_lossless_model *model, emgc_lossless_channel *channel,
+                           uint32_t zeros)
+{
+    if (model->shape.own == EMGC_FAST_SHAPE.own) {
+        run(model, channel, EMGC_FAST_SHAPE, filter_any, true, zeros);
+        return;
+    }
+#if EMGC_TAPS_AVX2
+    if (emgc_has_avx2()) {
+        restore_avx2(model, channel, zeros);
+        return;
+    }
+#endif
+    run(model, channel, model->shape, filter_any, true, zeros);
+}
+
+#endif
+
+#endif

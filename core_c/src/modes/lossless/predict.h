@@ -1,0 +1,15 @@
+/* Prediction of one channel's block from its own past, from earlier channels and from its hum. The
+ * weights adapt after every sample, so none is sent. */
+#ifndef EMGC_MODES_LOSSLESS_PREDICT_H
+#define EMGC_MODES_LOSSLESS_PREDICT_H
+
+#include "model.h"
+
+/* Turns model->values from differences into residuals. */
+void emgc_lossless_analyse(emgc_lossless_model *model, emgc_lossless_channel *channel);
+
+/* The reverse. Where `zeros` has a bit set, the difference is 0 and the value is not read. */
+void emgc_lossless_restore(emgc_lossless_model *model, emgc_lossless_channel *channel,
+                           uint32_t zeros);
+
+#endif
