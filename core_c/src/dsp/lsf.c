@@ -7,7 +7,8 @@
 
 #define MAX_HALF (EMGC_LPC_MAX_ORDER / 2)
 #define COARSE_STEP 512 /* of the search for roots */
-#define FINE_BITS 5     /* the last bits of a root come from a straight line */
+#define FIRST_WIDENING 10
+#define FINE_BITS 5 /* the last bits of a root come from a straight line */
 
 /* With u = (angle / right angle)^2, 1 - cos = u + u (1 - u) p(u), and p is a fitted quadratic. */
 int32_t emgc_cos_q30(int32_t angle_q15)
@@ -24,6 +25,7 @@ int32_t emgc_cos_q30(int32_t angle_q15)
 typedef struct series {
     int32_t c[MAX_HALF + 1];
     unsigned roots;
+    int32_t passed; /* an angle just beyond the last root found */
 } series;
 
 /* How far back the fixed roots of P (side 0) or Q reach: they are 1 + z^-1 and 1 - z^-1 at an even
@@ -44,6 +46,7 @@ EMGC_COLD static void split(const int32_t *a_q20, unsigned order, unsigned side,
     unsigned down = length > 20 ? length - 20 : 0;
     unsigned up = 20 + down - length;
     unsigned back = fixed_roots(order, side);
+    s->passed = 0;
     s->roots = (order + 1 - side) / 2;
     for (unsigned i = 0; i <= s->roots; i++) {
         int32_t mirror = i > 0 ? emgc_shl(a_q20[order + 1 - i] >> down, up) : 0;
@@ -70,8 +73,9 @@ static int32_t evaluate(const series *s, int32_t angle_q15)
 
 /* The first angle from `low` on at which the series, times `sign`, falls to zero; -1 if none. It
  * walks the multiples of `step`, then halves the one in which the sign changed. */
-static int32_t next_root(const series *s, int32_t sign, int32_t low, int32_t step)
+static int32_t next_root(series *s, int32_t sign, int32_t low, int32_t step)
 {
+    low = s->passed = low > s->passed ? low : s->passed;
     int32_t above = sign * evaluate(s, low);
     if (above <= 0) {
         return low;
@@ -92,6 +96,7 @@ static int32_t next_root(const series *s, int32_t sign, int32_t low, int32_t ste
             high = angle;
         }
     }
+    s->passed = high;
     uint32_t share_q8 = emgc_fraction((uint32_t)above, (uint32_t)(above - below) + 1, 8);
     return low + (((high - low) * (int32_t)share_q8 + 128) >> 8);
 }
@@ -113,19 +118,21 @@ static bool find_roots(const int32_t *a_q20, unsigned order, int32_t step, int16
     return true;
 }
 
-EMGC_COLD void emgc_lsf_from_lpc(const int32_t *a_q20, unsigned order, int16_t *lsf_q15)
+EMGC_COLD bool emgc_lsf_from_lpc(const int32_t *a_q20, unsigned order, int16_t *lsf_q15)
 {
     EMGC_ASSERT(order > 0 && order <= EMGC_LPC_MAX_ORDER);
     if (find_roots(a_q20, order, COARSE_STEP, lsf_q15)) {
-        return;
+        return true;
     }
     int32_t widened[EMGC_LPC_MAX_ORDER + 1];
     for (unsigned i = 0; i <= order; i++) {
         widened[i] = a_q20[i];
     }
-    for (unsigned shift = 10; !find_roots(widened, order, COARSE_STEP / 8, lsf_q15); shift--) {
+    unsigned shift = FIRST_WIDENING;
+    for (; !find_roots(widened, order, COARSE_STEP / 8, lsf_q15); shift--) {
         emgc_lpc_widen(widened, order, shift); /* ends at the latest with A(z) = 1 */
     }
+    return shift == FIRST_WIDENING;
 }
 
 void emgc_lsf_stabilise(int16_t *lsf_q15, unsigned order, int32_t gap_q15)

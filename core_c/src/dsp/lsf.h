@@ -13,9 +13,9 @@
 /* cos(pi * angle / 2^15) for any angle, within 2^-23. */
 int32_t emgc_cos_q30(int32_t angle_q15);
 
-/* Always succeeds: a predictor whose roots cannot be told apart is widened until they can. Rounding
- * may leave neighbours equal. */
-void emgc_lsf_from_lpc(const int32_t *a_q20, unsigned order, int16_t *lsf_q15);
+/* Always gives LSFs, though rounding may leave neighbours equal. False if the predictor had to be
+ * widened to tell them apart, as when three lie within 0.2% of the Nyquist frequency. */
+bool emgc_lsf_from_lpc(const int32_t *a_q20, unsigned order, int16_t *lsf_q15);
 
 /* Makes any values into LSFs at least `gap` from each other and from both ends, for
  * 0 < gap * (order + 1) <= 2^15. Those that already are stay as they are. */

@@ -5,7 +5,7 @@
 #include "../../dsp/lpc.h"
 
 #define BLOCK 128
-#define PEAK (1 << (EMGC_CORRELATE_BITS - 1)) /* resampling less than doubles a peak */
+#define PEAK (1 << (EMGC_CORRELATE_BITS - 1)) /* a bit is left for the resampler's overshoot */
 #define TAP_BITS 14
 #define NOISE_POWER 4 /* of the filter's rounding, in its own units, with a margin */
 

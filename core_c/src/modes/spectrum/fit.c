@@ -38,7 +38,7 @@ EMGC_COLD static void measure(emgc_fit *fit, const int64_t *sums)
     int32_t *r = fit->series.r_q30;
     unsigned count = 1U << fit->series.bits;
     emgc_lpc_normalise(sums, count, r);
-    int32_t inverse_q30 = (int32_t)emgc_fraction(EMGC_ONE_Q30 / 4, (uint32_t)r[0], 32) - 1;
+    int32_t inverse_q30 = (int32_t)(emgc_fraction(EMGC_ONE_Q30 / 4, (uint32_t)r[0], 32) - 1);
     for (unsigned k = 1; k < count; k++) {
         r[k] = emgc_mul_q30(r[k], inverse_q30);
     }
@@ -153,15 +153,15 @@ EMGC_COLD static EMGC_NOINLINE bool refine(emgc_fit *fit, emgc_model *model)
     return !fit->tolerance_q14 || within(errors, fit->tolerance_q14);
 }
 
-EMGC_COLD void emgc_fit_model(emgc_fit *fit, const int64_t *sums, emgc_model *model)
+EMGC_COLD void emgc_fit_model(emgc_fit *fit, int64_t *sums, emgc_model *model)
 {
+    bool measured = EMGC_WITH_HIGH_EFFORT && fit->series.r_q30;
+    if (measured) {
+        measure(fit, sums);
+    }
     model->order = (int16_t)fit->order;
     emgc_model_estimate(model, sums);
-    if (!EMGC_WITH_HIGH_EFFORT || !fit->series.r_q30) {
-        return;
-    }
-    measure(fit, sums);
-    while (!refine(fit, model) && model->order < EMGC_LPC_MAX_ORDER) {
+    while (measured && !refine(fit, model) && model->order < EMGC_LPC_MAX_ORDER) {
         model->order++;
         emgc_model_estimate(model, sums);
     }

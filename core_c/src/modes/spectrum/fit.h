@@ -28,7 +28,7 @@ EMGC_INLINE bool emgc_fit_needed(const emgc_config *config)
 /* Lays out a fit, and if the arena has memory, sets it up. Returns the last lag that it needs. */
 unsigned emgc_fit_init(emgc_fit *fit, const emgc_config *config, emgc_arena *arena);
 
-/* Sets the order and the gaps, from an autocorrelation with sums[0] > 0. */
-void emgc_fit_model(emgc_fit *fit, const int64_t *sums, emgc_model *model);
+/* Sets the order and the gaps, from an autocorrelation with sums[0] > 0, which it may raise. */
+void emgc_fit_model(emgc_fit *fit, int64_t *sums, emgc_model *model);
 
 #endif

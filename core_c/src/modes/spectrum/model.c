@@ -4,6 +4,9 @@
 
 #include "../../dsp/memory.h"
 
+#define MIN_WIDTH_Q15 4
+#define FIRST_NOISE_BITS 19
+#define LAST_NOISE_BITS 8
 #define GAP_BITS 5 /* 2^5 steps to a doubling of a gap */
 
 static int32_t flat_gap_log2_q16(const emgc_model *model)
@@ -18,14 +21,25 @@ static int32_t next_lsf(int32_t below, int32_t flat_q16, int32_t gap)
     return (int32_t)emgc_min((uint32_t)below + width, EMGC_LSF_NYQUIST - 1);
 }
 
-/* Each gap starts from the quantised LSF below it, so errors do not add up. */
-EMGC_COLD void emgc_model_estimate(emgc_model *model, const int64_t *sums)
+/* The power of a peak depends on the gap that makes it. Pure tones make gaps too narrow to hold, so
+ * white noise is added until they open; widening the poles would change the tones' shares. A gap
+ * makes up for the error in the LSF below it, but by no more than 3% of its own width. */
+EMGC_COLD void emgc_model_estimate(emgc_model *model, int64_t *sums)
 {
     int32_t a_q20[EMGC_LPC_MAX_ORDER + 1];
     int16_t lsf_q15[EMGC_LPC_MAX_ORDER];
     unsigned order = (unsigned)model->order;
-    emgc_levinson(sums, order, a_q20);
-    emgc_lsf_from_lpc(a_q20, order, lsf_q15);
+    for (unsigned shift = FIRST_NOISE_BITS;; shift--) {
+        emgc_levinson(sums, order, a_q20);
+        bool resolved = emgc_lsf_from_lpc(a_q20, order, lsf_q15);
+        for (unsigned i = 1; i < order; i++) {
+            resolved = resolved && lsf_q15[i] - lsf_q15[i - 1] >= MIN_WIDTH_Q15;
+        }
+        if (resolved || shift == LAST_NOISE_BITS) {
+            break;
+        }
+        sums[0] += sums[0] >> shift;
+    }
     int32_t flat_q16 = flat_gap_log2_q16(model);
     int32_t below = 0;
     for (unsigned i = 0; i < order; i++) {

@@ -21,8 +21,9 @@ typedef struct emgc_model {
     int16_t gaps[EMGC_LPC_MAX_ORDER]; /* each is 2^(gap / 32) times that of a flat spectrum */
 } emgc_model;
 
-/* Sets the gaps that come nearest to the predictor of an autocorrelation, at the model's order. */
-void emgc_model_estimate(emgc_model *model, const int64_t *sums);
+/* Sets the gaps that come nearest to the predictor of an autocorrelation, at the model's order.
+ * It may raise sums[0] by up to 0.4%. */
+void emgc_model_estimate(emgc_model *model, int64_t *sums);
 
 /* The all-pole filter as a lattice, whose signals are no larger than its output. */
 typedef struct emgc_lattice {

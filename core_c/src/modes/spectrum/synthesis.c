@@ -78,7 +78,7 @@ static void scale(const emgc_synthesis *s, const emgc_model *model, uint32_t cou
     int32_t gain_q16 =
         (model->level << (16 - EMGC_LEVEL_BITS)) - (EMGC_LEVEL_FLOOR << 16) - rms_q16;
     int64_t factor = emgc_exp2((gain_q16 & 0xFFFF) + (28 << 16));
-    int32_t shift = 28 - (gain_q16 >> 16); /* 3 to 59 */
+    uint32_t shift = emgc_min((uint32_t)(28 - (gain_q16 >> 16)), 62); /* at least 3 */
     int32_t rail = emgc_rail(s->format->bits);
     for (uint32_t n = 0; n < count; n++) {
         int64_t y = (((out[n * width] * factor) >> (shift - 1)) + 1) >> 1;
