@@ -39,7 +39,7 @@ class Precision:
 
     def through_single(self, values: Floats) -> Iterator["Precision"]:
         """The ways in which these printed values may have been 32-bit floats first."""
-        if self.digits and not self.single:
+        if self.digits and np.isfinite(_single(values)).all():
             ways = Precision(True, _SHORTEST), replace(self, single=True)
             yield from (way for way in ways if way.holds(values))
 
@@ -94,7 +94,7 @@ class Precision:
         return middle, slack + np.abs(values) * _DOUBLE_NOISE
 
     def _places(self, values: Floats) -> Floats:
-        magnitude = np.floor(np.log10(np.fmax(np.abs(values), 1e-280)))
+        magnitude = np.floor(np.log10(np.clip(np.abs(values), 1e-280, 1e280)))
         places: Floats = (self.digits or 0) - 1 - magnitude
         return places if self.decimals is None else np.minimum(places, self.decimals)
 

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 from emgc.errors import EmgcError, InputError
 from emgc.formats.atomic import StrPath, atomic_output
 from emgc.formats.detect import Kind, detect, writer_of
-from emgc.formats.quantise import quantise
+from emgc.formats.quantise import to_counts
 from emgc.formats.selection import emg_first, select_channels, select_rate
 from emgc.formats.source import SYNTHETIC, ChannelChoice, Request, Source, listed, note
 from emgc.recording import LazyRecording, Recording
@@ -134,12 +134,11 @@ def _open(request: Request) -> list[LazyRecording]:
         if kind is not Kind.RAW:
             sources = select_channels(sources, request)
         return [
-            _flagged(quantise(source, request.note, request.progress))
+            _flagged(to_counts(source, request.note, request.progress))
             for source in select_rate(sources, request)
         ]
     except EmgcError as error:
-        if str(request.path) not in str(error):
-            error.args = (f"{request.path}: {error}",)
+        error.args = (f"{request.path}: {error}",)
         raise
 
 

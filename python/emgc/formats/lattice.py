@@ -15,6 +15,10 @@ import numpy as np
 from emgc.precision import Precision, simplest
 from emgc.recording import Floats
 
+NEGLIGIBLE = 2.0**-46
+"""An error of this share of the largest value, one in its 15th digit, counts as none."""
+
+_DOUBLE = 2.0**-50  # a few roundings of a double
 _HALF = 1 << 23  # counts lie in [-_HALF, _HALF)
 _MOST_DIVISIONS = 1024  # of the distance between the two closest values
 _EVIDENCE_BITS = 40  # a fit by chance must be less likely than 2^-40
@@ -33,12 +37,15 @@ class Lattice:
     noise
         What it may miss a value by beyond `precision`, as ``relative * |value| + absolute``: the
         rounding of the arithmetic that made them.
+    exact
+        Whether that was the arithmetic of doubles, so that values come back as they were.
     """
 
     step: float
     offset: float
     precision: Precision | None
     noise: tuple[float, float] = (0.0, 0.0)
+    exact: bool = True
 
     def counts(self, values: Floats) -> Floats:
         """The nearest count to each value."""
@@ -57,9 +64,14 @@ class Lattice:
         """The values that do not come back to their precision."""
         if self.precision is None:
             return values[:0]
-        middle, slack = self.targets(values)
-        off = np.abs(self.restore(values) - middle) > slack + self.noise[1]  # this sum rounds, too
-        return values[off | self.precision.changes(values)]
+        if self.exact:
+            off = np.abs(self.precision.round(self.restore(values)) - values) > self.noise[1] * (
+                NEGLIGIBLE / _DOUBLE
+            )
+        else:
+            middle, slack = self.targets(values)
+            off = (np.abs(self.restore(values) - middle) > slack) | self.precision.changes(values)
+        return values[off]
 
 
 def fit(values: Floats) -> Lattice:
@@ -81,7 +93,7 @@ def rounded(low: float, high: float) -> Lattice:
 
 def _candidates(values: Floats) -> Iterator[Lattice]:
     peak = float(np.abs(values).max())
-    exact = Lattice(1.0, 0.0, Precision(), (0.0, peak * 2.0**-50))
+    exact = Lattice(1.0, 0.0, Precision(), (0.0, peak * _DOUBLE))
     whole = bool((values == np.rint(values)).all())
     if whole:
         yield exact
@@ -99,9 +111,12 @@ def _candidates(values: Floats) -> Iterator[Lattice]:
             yield found
     # Values made in several steps of 32-bit arithmetic, the last of which may take off an offset,
     # come back with that noise removed. That must gain much over a lattice that is exact.
-    finest = max([finest, peak * 2.0**-19] + [_WORTH_NOISE * m.step for m in multiples if _centred(m, values)])
+    finest = max(
+        [finest, peak * 2.0**-19]
+        + [_WORTH_NOISE * m.step for m in multiples if _centred(m, values)]
+    )
     for noise in (2.0**-22, exact.noise[1]), (0.0, peak * 2.0**-22):
-        if found := _search(values, Lattice(1.0, 0.0, precision, noise), finest):
+        if found := _search(values, Lattice(1.0, 0.0, precision, noise, exact=False), finest):
             yield found
     yield from multiples
 
@@ -120,7 +135,7 @@ def _multiples(values: Floats, unit: float, exact: Lattice, precision: Precision
 def _centred(lattice: Lattice, values: Floats) -> Lattice | None:
     """The same lattice with its counts inside 24 bits, if they fit."""
     low, high = lattice.counts(values[[0, -1]])
-    if not high - low < 2 * _HALF:
+    if not high / 2 - low / 2 < _HALF:
         return None
     if low >= -_HALF and high < _HALF:
         return lattice
@@ -149,7 +164,7 @@ def _search(values: Floats, model: Lattice, finest: float) -> Lattice | None:
         if bits[:-2].sum() < _EVIDENCE_BITS:
             break
         counts = _count(values[sharp], slack[sharp], low[division], high[division])
-        if counts is not None and (line := _line(values[sharp], slack[sharp], counts)):
+        if counts is not None and (line := _line(values[sharp], slack[sharp], counts, model.exact)):
             return replace(model, step=line[0], offset=line[1])
     return None
 
@@ -176,8 +191,11 @@ def _count(values: Floats, slack: Floats, low: float, high: float) -> Floats | N
     return None
 
 
-def _line(values: Floats, slack: Floats, counts: Floats) -> tuple[float, float] | None:
-    """A step and an offset that pass within `slack` of every value; no offset if possible."""
+def _line(values: Floats, slack: Floats, counts: Floats, tidy: bool) -> tuple[float, float] | None:
+    """A step and an offset that pass within `slack` of every value.
+
+    If possible there is no offset, and then a `tidy` step has few digits, as a converter's may.
+    """
     error = slack[0] + slack[-1]
     low, high = ((values[-1] - values[0] + side * error) / counts[-1] for side in (-1, 1))
     pivot = np.abs(values).argmin()
@@ -187,7 +205,8 @@ def _line(values: Floats, slack: Floats, counts: Floats) -> tuple[float, float] 
         ratios, spread = values[moved] / absolute[moved], np.abs(slack[moved] / absolute[moved])
         least, most = (ratios - spread).max(), (ratios + spread).min()
         if least <= most:
-            return simplest(least + (most - least) / 4, most - (most - least) / 4), 0.0
+            margin = (most - least) / (4 if tidy else 2)
+            return simplest(least + margin, most - margin), 0.0
     counts = counts - counts[len(counts) // 2]
     for _ in range(40):  # the room left for the offset is concave in the step
         step = (low + high) / 2

@@ -39,10 +39,10 @@ def from_floats(values: ArrayLike, rate_hz: float) -> Recording:
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"expected real samples x channels, not {array.dtype} {array.shape}")
     head = describe(rate_hz, default_channels(array.shape[1]))
-    return quantise(array_source(head, array), note).load()
+    return to_counts(array_source(head, array), note).load()
 
 
-def quantise(
+def to_counts(
     source: Source,
     tell: Callable[[str], None],
     progress: Callable[[float], object] = lambda _: None,
@@ -132,7 +132,7 @@ class _Column:
     def measure(self, values: Floats) -> None:
         restored = self._precision().round(self.lattice.restore(values))
         errors = np.abs(restored - values)
-        errors = errors[errors > np.abs(self.distinct[[0, -1]]).max() * 2.0**-48]
+        errors = errors[errors > np.abs(self.distinct[[0, -1]]).max() * lattice.NEGLIGIBLE]
         self.error = max(self.error, float(errors.max(initial=0)))
 
     def describe(self, gaps: Sequence[tuple[int, int]]) -> Channel:

@@ -16,6 +16,7 @@ Times = Callable[[int, int], Floats]
 _PROBE = 1 << 16  # rows from which the usual step is taken
 _WINDOWS, _WINDOW = 16, 4096  # rows to which the rate is fitted
 _MOST_JUMPS = 100_000
+_LONGEST_BURST = 256
 _RARE = 0.02
 _AGREE = 0.01
 _EPOCH_SECONDS = (6e8, 4e9)  # 1989 to 2096
@@ -134,7 +135,9 @@ def _pace(times: Times, rows: int) -> _Pace | None:
     edges = np.array([0, *(row for row, _ in jumps), rows])
     run = int(np.diff(edges).argmax())
     step, error, worst = _fit(times, int(edges[run]), int(edges[run + 1]))
-    bursts = len(jumps) >= min(_MOST_JUMPS, rows / 8) or (jumps and usual < 1e-5)
+    # Samples stamped as they arrive, a packet at a time, spend most of their time in jumps.
+    idle = sum(elapsed for _, elapsed in jumps) > rows * step
+    bursts = len(jumps) == _MOST_JUMPS or (idle and len(jumps) > max(2, rows / _LONGEST_BURST))
     even = step > 0 and worst <= max(tick, step / 2) and not bursts
     if not even:
         step, error, worst = _fit(times, 0, rows)

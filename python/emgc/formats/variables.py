@@ -184,8 +184,8 @@ class _Tree:
         axes = [axis for axis, size in enumerate(array.shape) if size != 1] or [0]
         sizes = [array.shape[axis] for axis in axes]
         names = self._texts(path, vocab.NAMES_KEY, sizes if len(axes) == 2 else [1])
-        if self._is_own(path) and len(array.shape) == 2 and self._request.channel_axis is None:
-            time_axis = 0 if array.shape[1] == len(names or array[0]) else 1
+        if self._is_own(path) and self._texts(path, vocab.NAMES_KEY, array.shape[1:2]):
+            time_axis = 0
         elif len(axes) == 1:
             time_axis = axes[0]
         elif names and sizes[0] != sizes[1] and self._request.channel_axis is None:
@@ -198,7 +198,7 @@ class _Tree:
             raise InputError(f"{path} has {width} channels; at most {MAX_CHANNELS} are supported")
         names = self._texts(path, vocab.NAMES_KEY, [width])
         name = re.sub(r"/(data|values|samples)$", "", path).rpartition("/")[2]
-        if width == 1 and (not alone or "/raw/" in path):
+        if width == 1 and (not alone or "/raw/" in path) and not self._is_own(path):
             names = [name]
         elif not names:
             names = [channel.name for channel in default_channels(width)]

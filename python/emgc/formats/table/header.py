@@ -123,6 +123,8 @@ def _name_row(lines: Sequence[str], rows: Sequence[Row], kinds: Sequence[Kind]) 
             continue
         if len(_filled(row)) == 1 < len(wanted) and row[0]:
             continue  # a title
+        if len(row) < len(kinds) and vocab.NAMES_KEY.fullmatch(vocab.words(row[0])):
+            continue
         if len(row) == 2 and vocab.RATE_KEY.search(vocab.words(row[0])):
             continue
         if not _is_units(row):
@@ -156,7 +158,9 @@ def _qualify(columns: Sequence[Column], above: Sequence[Row]) -> set[int]:
         return set()
     for index in reversed(range(min(modes, default=len(above)))[-2:]):
         titles = _filled(above[index])
-        if len(set(titles)) == len(titles) > (not modes) and not re.search(r":\s", "\n".join([*titles, ""])):
+        if len(set(titles)) == len(titles) > (not modes) and not re.search(
+            r":\s", "\n".join([*titles, ""])
+        ):
             break
     else:
         return set()

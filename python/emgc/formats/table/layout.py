@@ -127,22 +127,27 @@ def _separator(lines: Sequence[str], request: Request) -> str:
     if best == "," and request.decimal is None:
         rivals = (s for s in (SPACES, NO_SEPARATOR) if unexplained(s) == unexplained(best))
         rival = next((s for s in rivals if s in present or s == NO_SEPARATOR), None)
-        if rival and _has_decimal_commas(lines, body, request):
+        if rival and _has_decimal_commas(lines, request):
             return rival
     return best
 
 
-def _has_decimal_commas(lines: Sequence[str], body: Sequence[str], request: Request) -> bool:
+def _has_decimal_commas(lines: Sequence[str], request: Request) -> bool:
     """Tell ``12,5`` from the two columns 12 and 5."""
+    filled = [line for line in lines if line.strip() and not COMMENT.match(line)]
+    names = [line for line in filled if re.search(r"[^\W\deE]", line) and ":" not in line]
+    body = [line for line in filled if not re.search(r"[^\W\deE]", line)]
     if any('"' in line or "." in line for line in body):
         return False
-    names = [line for line in lines if re.search(r"[^\W\deE]", line) and not COMMENT.match(line)]
-    if names:
-        return "," not in names[-1]
-    if any(re.search(r"-0,|,0\d", line) or "," not in line for line in body):
+    if names and "," in names[-1]:
+        return False
+    if any(re.search(r"-0,|,0\d", line) for line in body):
         return True
-    request.note("a row such as 12,5 is read as two columns; --decimal , makes it one number")
-    return False
+    if names:
+        request.note("there is one name, so 12,5 is read as one number; --decimal . makes it two")
+    else:
+        request.note("a row such as 12,5 is read as two columns; --decimal , makes it one number")
+    return bool(names)
 
 
 def _longest_run(rows: Sequence[Row]) -> tuple[int, int]:

@@ -76,7 +76,7 @@ class _Table:
             return Role.SIGNAL
         if vocab.is_counter(column.name) and whole and (steps < 0).sum() <= len(steps) / 2:
             return Role.SPARE
-        if not any(other.values for other in self.tallies[:index]) and _advances(steps):
+        if not self.having(Role.SIGNAL, Role.TIME) and _advances(steps):
             if not whole or values[0] > 1e9:
                 self.request.note(f"{self.title(index)} only advances, so it is taken as the time")
                 return Role.TIME
