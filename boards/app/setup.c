@@ -126,7 +126,9 @@ static refusal pace(setup_pacing *pacing, emgc_format *format, const board_adc *
 
 static refusal plan(setup *out)
 {
-    emgc_status status = emgc_encoder_plan(&out->config, &out->plan);
+    emgc_plan needs;
+    emgc_status status = emgc_encoder_plan(&out->config, &needs);
+    out->plan = needs;
     return status == EMGC_OK ? ACCEPTED : REFUSE(RESULT_CODEC, emgc_status_message(status));
 }
 

@@ -8,7 +8,6 @@ from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emgc.errors import DeviceError
 from emgc.options import Config
@@ -182,7 +181,9 @@ def configure_command(config: Config, source: Source) -> Command:
 
 def replay_commands(samples: Samples, command_bytes: int) -> Iterator[Command]:
     """The commands that carry a whole run's `samples`, none with more than `command_bytes`."""
-    steps: NDArray[np.int64] = np.diff(samples.astype(np.int64), axis=0, prepend=0).ravel()
+    steps = samples.astype(np.int64)
+    steps[1:] -= samples[:-1]
+    steps = steps.ravel()
     codes = (steps << 1) ^ (steps >> 63)
     ends = np.cumsum(1 + sum(codes >= 1 << bits for bits in (7, 14, 21, 28)))
     room = command_bytes - _REPLAY_HEADER_BYTES

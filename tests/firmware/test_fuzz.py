@@ -40,5 +40,5 @@ def test_no_commands_break_the_board(on_mock_board, tmp_path):
     command = [fuzzer, *length, "-max_len=600", "-timeout=60", f"-artifact_prefix={tmp_path}/"]
     done = subprocess.run([*command, tmp_path], capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stderr[-4000:]
-    print(*done.stderr.splitlines()[-2:], sep="\n")
+    print(*re.findall(r"#\d+\s+DONE.*", done.stderr))
     assert int(re.findall(r"cov: (\d+)", done.stderr)[-1]) > 700  # it got well into the encoders

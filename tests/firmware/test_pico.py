@@ -1,8 +1,8 @@
 """The Pico's own .uf2 in rp2040js: loader, clocks, ADC, DMA, UART and marker pin."""
 
 import contextlib
+import fcntl
 import json
-import shutil
 import struct
 import subprocess
 import zlib
@@ -30,11 +30,12 @@ def uf2(tmp_path_factory):
 @pytest.fixture(scope="module")
 def pico(uf2):
     prefix = BUILD / EMULATOR
-    if not prefix.exists():
-        fresh = uf2.parent / "npm"
-        quiet = ["--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"]
-        subprocess.run(["npm", "install", *quiet, "--prefix", fresh, EMULATOR], check=True)
-        shutil.copytree(fresh, prefix, dirs_exist_ok=True)
+    prefix.mkdir(parents=True, exist_ok=True)
+    with open(prefix / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (prefix / "node_modules/rp2040js/package.json").exists():
+            quiet = ["--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"]
+            subprocess.run(["npm", "install", *quiet, "--prefix", prefix, EMULATOR], check=True)
 
     @contextlib.contextmanager
     def boot(samples):

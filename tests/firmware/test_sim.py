@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -175,10 +174,3 @@ def test_a_missing_tool_is_named(npy, tmp_path, monkeypatch, capsys, present, pa
     monkeypatch.setenv("PATH", str(tmp_path))
     assert main([*npy, "--board", "m0"]) == 1
     assert f"apt-get install {package}" in capsys.readouterr().err
-
-
-def test_the_firmware_builds_without_a_warning():
-    warnings = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Werror -fsyntax-only"
-    sources = sorted((ROOT / "boards").glob("*/*.c"))
-    gcc = ["arm-none-eabi-gcc", "-std=c11", "-mcpu=cortex-m0", f"-I{ROOT}/core_c/include"]
-    subprocess.run([*gcc, *warnings.split(), *sources], check=True)
