@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter, periodogram, sosfilt
 
+from emgc.formats.export import Holes
 from emgc.recording import Features, Floats, LazyRecording, Samples, epoch_samples
 
 Mask = NDArray[np.bool_]
@@ -72,18 +73,10 @@ def emg_band(samples: NDArray[Any], rate_hz: float, absent: Mask | None = None) 
 
 def epoch_blocks(source: LazyRecording, size: int) -> Iterator[tuple[Samples, Mask]]:
     """Samples and where they are absent, in blocks of whole epochs of `size` but for the last."""
-    head = source.head
-    spans = [(slice(i, i + 1), list(channel.missing)) for i, channel in enumerate(head.channels)]
-    spans.append((slice(None), head.gaps))
-    tables = [(column, np.array(found)) for column, found in spans if found]
-    rows = size * max(1, _BLOCK_VALUES // (size * max(1, len(head.channels))))
-    for first, samples in source.blocks(rows):
-        absent = np.zeros(samples.shape, bool)
-        for column, table in tables:
-            inside = np.clip(table - first, 0, len(samples))
-            for start, stop in inside[inside[:, 0] < inside[:, 1]]:
-                absent[start:stop, column] = True
-        yield samples, absent
+    holes = Holes(source.head)
+    rows = size * max(1, _BLOCK_VALUES // (size * max(1, len(source.head.channels))))
+    for start, samples in source.blocks(rows):
+        yield samples, holes.mask(start, start + len(samples))
 
 
 def split_epochs(band: Floats, size: int) -> Floats:

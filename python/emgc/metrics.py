@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgc.errors import InputError
 from emgc.features import (
     FEATURE_NAMES,
     BandFilter,
@@ -16,6 +15,7 @@ from emgc.features import (
     join_features,
     split_epochs,
 )
+from emgc.pairing import MismatchError
 from emgc.recording import Channel, Features, Floats, LazyRecording, Recording, epoch_samples
 
 _ACTIVE_SHARE = 0.3  # of the RMS of the channel's strongest epoch
@@ -79,11 +79,11 @@ def compare(original: Recording | LazyRecording, other: Recording | LazyRecordin
 
     Raises
     ------
-    InputError
+    MismatchError
         If they differ in rate, length, number of channels or kind of unit.
     """
     a, b = (r.lazy() if isinstance(r, Recording) else r for r in (original, other))
-    check_shapes(a, b)
+    _check_shapes(a, b)
     size = max(1, min(epoch_samples(a.head.rate_hz), a.length))
     tracks = _Track(a.head, size), _Track(b.head, size)
     sums = np.zeros((4, len(a.head.channels)))
@@ -98,7 +98,7 @@ def compare(original: Recording | LazyRecording, other: Recording | LazyRecordin
 
     waveform = not (a.head.synthetic or b.head.synthetic)
     want = tracks[0].features(np.ones(len(peak)))
-    got = tracks[1].features(np.abs(_calibration(a.head, b.head)[0]))
+    got = tracks[1].features(np.abs(calibration(a.head, b.head)[0]))
     if not waveform:
         sums[1] = peak[:] = got["arv"][:] = np.nan
     rms = np.nan_to_num(want["rms"])
@@ -131,29 +131,33 @@ def compare(original: Recording | LazyRecording, other: Recording | LazyRecordin
     return Comparison(channels, measures(slice(None)), waveform)
 
 
-def check_shapes(a: LazyRecording, b: LazyRecording) -> None:
-    """Raise `InputError` unless the two can be compared sample by sample."""
+def _check_shapes(a: LazyRecording, b: LazyRecording) -> None:
+    """Raise `MismatchError` unless the two can be compared sample by sample."""
     first, second = a.head, b.head
     if not math.isclose(first.rate_hz, second.rate_hz, rel_tol=_RATE_TOLERANCE):
-        raise InputError(f"the rates differ: {first.rate_hz:g} Hz and {second.rate_hz:g} Hz")
+        raise MismatchError(f"the rates differ: {first.rate_hz:g} Hz and {second.rate_hz:g} Hz")
     if len(first.channels) != len(second.channels):
-        raise InputError(
+        raise MismatchError(
             f"the numbers of channels differ: {len(first.channels)} and {len(second.channels)}"
         )
     if a.length != b.length:
-        raise InputError(f"the lengths differ: {a.length} and {b.length} samples")
+        seconds = min(a.length, b.length) / first.rate_hz
+        raise MismatchError(
+            f"the lengths differ: {a.length} and {b.length} samples; "
+            f"--stop {seconds:.10g} takes what both have"
+        )
 
 
 def paired_blocks(
     a: LazyRecording, b: LazyRecording, size: int
 ) -> Iterator[tuple[Floats, Floats, Mask]]:
     """Blocks of whole epochs of both, in the counts of `a`, and where either has no value."""
-    gain, shift = _calibration(a.head, b.head)
+    gain, shift = calibration(a.head, b.head)
     for (x, no_x), (y, no_y) in zip(epoch_blocks(a, size), epoch_blocks(b, size), strict=True):
         yield x.astype(np.float64), y * gain + shift, no_x | no_y
 
 
-def _calibration(a: Recording, b: Recording) -> tuple[Floats, Floats]:
+def calibration(a: Recording, b: Recording) -> tuple[Floats, Floats]:
     """For each channel, the gain and shift that turn counts of `b` into counts of `a`."""
     pairs = [_conversion(x, y) for x, y in zip(a.channels, b.channels, strict=True)]
     gain, shift = np.array(pairs).reshape(-1, 2).T
@@ -168,7 +172,7 @@ def _conversion(to: Channel, source: Channel) -> tuple[float, float]:
     if to.unit in _VOLTS and source.unit in _VOLTS:
         factor = _VOLTS[source.unit] / _VOLTS[to.unit]
     elif to.unit and source.unit and (to.unit in _VOLTS or source.unit in _VOLTS):
-        raise InputError(f"the units of {to.name} differ: {to.unit} and {source.unit}")
+        raise MismatchError(f"the units of {to.name} differ: {to.unit} and {source.unit}")
     return factor * source.scale / to.scale, (factor * source.offset - to.offset) / to.scale
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import solve_toeplitz
 from scipy.signal import butter, lfilter
 
+from support import lpc as model
 from support.native import probe
 
 ONE = 1 << 20
@@ -155,7 +156,9 @@ def test_any_lsfs_end_in_a_stable_predictor(call, order, bits, limit):
         spread = [32768, 3000, 30][trial % 3]
         values = rng.integers(32768) + rng.integers(-spread, spread, order)
         lsf = (np.sort(values) if trial % 2 else values).astype(np.int16)
+        want = model.lsf_stabilise(lsf.tolist(), 20)
         call("lsf_stabilise", lsf, order, 20)
+        assert lsf.tolist() == want
         assert np.diff(np.r_[0, lsf.astype(int), 32768]).min() >= 20
         spaced = lsf.copy()
         call("lsf_stabilise", lsf, order, 20)
@@ -163,7 +166,9 @@ def test_any_lsfs_end_in_a_stable_predictor(call, order, bits, limit):
 
         a = to_lpc(call, lsf)
         assert (np.diff(to_lsf(call, a)) >= 0).all()
+        assert a.tolist() == model.lsf_to_lpc(want)
         call("lpc_stabilise", a, order, bits, limit)
+        assert a.tolist() == model.lpc_stabilise(model.lsf_to_lpc(want), bits, limit)
         assert exact_reflections(a)
         assert abs(a).max() < limit
         assert not (a % (ONE >> bits)).any()
@@ -174,3 +179,9 @@ def test_a_stable_predictor_is_left_alone(call):
     before = a.copy()
     call("lpc_stabilise", a, 10, 20, 1 << 30)
     assert np.array_equal(a, before)
+
+
+def test_a_root_beside_its_twin_is_not_found_twice(call):
+    tone = np.cos(2 * np.pi * 60 * np.arange(11) / 1000)
+    a = levinson(call, np.round(tone * 2**40).astype(np.int64))[0]
+    assert abs(to_lsf(call, a) - model_lsf(a / ONE)).max() < 0.5 * HZ

@@ -30,9 +30,23 @@ int32_t emgc_mul_q30(int32_t a, int32_t b)
 
 EMGC_NOINLINE uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits)
 {
-    EMGC_ASSERT(a < b && b <= 1U << 31 && bits <= 32);
+    EMGC_ASSERT(a < b && b <= 1U << 31 && bits > 0 && bits <= 32);
 #if UINTPTR_MAX > UINT32_MAX
     return (uint32_t)(((uint64_t)a << bits) / b);
+#elif defined(__ARM_FEATURE_IDIV)
+    unsigned up = 32 - emgc_bit_length(b);
+    uint32_t quotient = 0;
+    a <<= up;
+    b <<= up;
+    for (unsigned half = 0; half < 2; half++) { /* a guess from the top of b is at most 2 over */
+        uint32_t digit = emgc_min(a / (b >> 16), 0xFFFF);
+        while ((uint64_t)digit * b > (uint64_t)a << 16) {
+            digit--;
+        }
+        a = (a << 16) - digit * b;
+        quotient = quotient << 16 | digit;
+    }
+    return quotient >> (32 - bits);
 #else
     uint32_t quotient = 0;
     for (; bits > 0; bits--) {

@@ -25,7 +25,7 @@ EMGC_INLINE int32_t emgc_mul_q30(int32_t a, int32_t b)
 }
 #endif
 
-/* floor(a * 2^bits / b) for a < b <= 2^31, in `bits` steps. */
+/* floor(a * 2^bits / b) for a < b <= 2^31 and 1 to 32 bits. */
 uint32_t emgc_fraction(uint32_t a, uint32_t b, unsigned bits);
 
 /* The sum of x[n] y[n], where that over any 32 or fewer in a row fits in 32 bits. */

@@ -187,12 +187,13 @@ static emgc_status read_models(const emgc_format *format, emgc_bytes payload, ui
                               << 15;
     uint32_t top_hz_q16 = (uint32_t)emgc_divide(model_rate_q15, (uint64_t)format->rate_den * epoch);
     decoder d;
+    emgc_zero(&d, sizeof d);
     lay_out_decoder(&d, format, work, features != NULL);
     if (!features) {
         emgc_synthesis_init(d.synthesis, format);
     }
-    d.coder.bits = (emgc_bits){.in = payload.data, .size = (uint32_t)payload.size};
-    d.coder.order = 0;
+    d.coder.bits.in = payload.data;
+    d.coder.bits.size = (uint32_t)payload.size;
     if (payload.size == 0 || !emgc_code_header(&d.coder)) {
         return EMGC_ERR_CORRUPT;
     }
