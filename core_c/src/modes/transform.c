@@ -1,25 +1,27 @@
 #include "transform.h"
 
+#include "../dsp/band.h"
 #include "../dsp/fixed.h"
-#include "../dsp/highpass.h"
 #include "../dsp/memory.h"
 
 #if EMGC_NEED_TRANSFORM
 
 #define STAGE_VALUES 64U
+#define PROBED_PART 8U
+#define MIN_PROBED 64U /* frames */
 
 typedef struct transform_state {
     emgc_transform_job job;
     emgc_config exact_config; /* the user's, less the target: for the lossless coder */
-    emgc_highpass_design design;
+    emgc_band band;
     const emgc_transform *transform;
     void *samples;
     int32_t *stage;
     void *work;
     void *kept;
-    uint64_t *max_sse;      /* rms_error and prd */
-    uint8_t *spare;         /* likewise: a second payload */
-    emgc_highpass *filters; /* prd */
+    uint8_t *spare;           /* without a bit rate: room for a second payload, within `work` */
+    uint64_t *max_sse;        /* rms_error and prd */
+    emgc_band_state *filters; /* prd */
     uint32_t stage_frames;
     bool fresh;
 } transform_state;
@@ -31,7 +33,13 @@ static bool is_narrow(const emgc_config *config)
 
 static bool limits_error(const emgc_config *config)
 {
-    return config->target == EMGC_TARGET_RMS_ERROR || config->target == EMGC_TARGET_PRD;
+    return EMGC_WITH_ERROR_TARGETS &&
+           (config->target == EMGC_TARGET_RMS_ERROR || config->target == EMGC_TARGET_PRD);
+}
+
+static bool limits_prd(const emgc_config *config)
+{
+    return EMGC_WITH_ERROR_TARGETS && config->target == EMGC_TARGET_PRD;
 }
 
 void emgc_transform_load(const emgc_transform_job *job, unsigned channel, uint32_t start,
@@ -61,15 +69,16 @@ static void plan_exact(const transform_state *s, uint32_t budget, emgc_layout *e
 }
 
 /* Returns the largest payload: lossless coding bounds it whatever the target. */
-static uint32_t lay_out(transform_state *s, const emgc_transform *transform,
-                        const emgc_config *config, const emgc_layout *layout, emgc_arena *arena)
+EMGC_COLD static uint32_t lay_out(transform_state *s, const emgc_transform *transform,
+                                  const emgc_config *config, const emgc_layout *layout,
+                                  emgc_arena *arena)
 {
     uint32_t channels = config->format.channels;
     uint32_t frames = layout->packet_samples;
     s->transform = transform;
     s->job.config = config;
     s->job.stride = frames;
-    s->stage_frames = emgc_max((uint32_t)emgc_divide(STAGE_VALUES, channels), 1);
+    s->stage_frames = emgc_max(STAGE_VALUES / channels, 1);
     emgc_copy(&s->exact_config, config, sizeof *config);
     s->exact_config.format.mode = EMGC_MODE_LOSSLESS;
     s->exact_config.target = EMGC_TARGET_NONE;
@@ -77,29 +86,29 @@ static uint32_t lay_out(transform_state *s, const emgc_transform *transform,
     emgc_layout exact;
     plan_exact(s, 0, &exact);
     size_t work = transform->work_size(config, frames);
+    size_t exact_work = exact.state_bytes + (layout->budget_bytes ? 0 : exact.payload_bytes);
 
     emgc_take(arena, sizeof *s);
     s->job.samples = s->samples = emgc_take(arena, channels * frames * (is_narrow(config) ? 2 : 4));
     s->stage = emgc_take(arena, sizeof(int32_t) * emgc_max(STAGE_VALUES, channels));
-    s->work = emgc_take(arena, work > exact.state_bytes ? work : exact.state_bytes);
+    s->work = emgc_take(arena, work > exact_work ? work : exact_work);
     s->kept = emgc_take(arena, transform->kept_size(config, frames));
     if (limits_error(config)) {
         s->job.max_sse = s->max_sse = emgc_take(arena, sizeof(uint64_t) * channels);
-        s->filters = emgc_take(arena, sizeof(emgc_highpass) * channels);
+        s->filters = emgc_take(arena, sizeof(emgc_band_state) * channels);
     }
     if (!layout->budget_bytes) {
-        s->spare = emgc_take(arena, exact.payload_bytes);
+        s->spare = s->work ? (uint8_t *)s->work + exact.state_bytes : NULL;
         return exact.payload_bytes;
     }
     return emgc_min(layout->budget_bytes, exact.payload_bytes);
 }
 
-emgc_status emgc_transform_plan(const emgc_transform *transform, const emgc_config *config,
-                                emgc_layout *layout)
+EMGC_COLD emgc_status emgc_transform_plan(const emgc_transform *transform,
+                                          const emgc_config *config, emgc_layout *layout)
 {
     const emgc_format *format = &config->format;
-    if (config->target == EMGC_TARGET_PRD &&
-        format->rate_num < EMGC_HIGHPASS_MIN_HZ * format->rate_den) {
+    if (limits_prd(config) && format->rate_num < (uint64_t)EMGC_BAND_MIN_RATE * format->rate_den) {
         return EMGC_ERR_PRD_RATE;
     }
     transform_state s;
@@ -110,15 +119,14 @@ emgc_status emgc_transform_plan(const emgc_transform *transform, const emgc_conf
     return EMGC_OK;
 }
 
-void emgc_transform_init(const emgc_transform *transform, void *state, const emgc_config *config,
-                         const emgc_layout *layout)
+EMGC_COLD void emgc_transform_init(const emgc_transform *transform, void *state,
+                                   const emgc_config *config, const emgc_layout *layout)
 {
     transform_state *s = state;
     emgc_arena arena = {state, 0};
     lay_out(s, transform, config, layout, &arena);
-    if (config->target == EMGC_TARGET_PRD) {
-        const emgc_format *format = &config->format;
-        emgc_highpass_plan(&s->design, format->rate_num, format->rate_den, format->bits);
+    if (limits_prd(config)) {
+        emgc_band_design(&s->band, config->format.rate_num, config->format.rate_den);
     }
 }
 
@@ -159,37 +167,52 @@ static uint64_t rms_limit(uint32_t milli, uint32_t count)
     return whole * count + emgc_divide((square - whole * 1000000) * count, 1000000);
 }
 
-/* Runs a channel's filter over the packet. The limit is 0.2% short of (prd / 100)^2 of the energy,
- * which covers the filter's rounding. */
-static uint64_t prd_limit(transform_state *s, unsigned channel)
+/* Runs a channel's filter over the packet, and returns the energy of its output in counts^2. */
+static uint64_t band_energy(transform_state *s, unsigned channel)
 {
-    emgc_energy energy = {0, 0};
+    unsigned up = EMGC_BAND_BITS - s->job.config->format.bits;
+    emgc_band_state *filter = &s->filters[channel];
+    uint64_t low = 0;
+    uint32_t high = 0;
     for (uint32_t start = 0; start < s->job.count; start += STAGE_VALUES) {
         uint32_t count = emgc_min(STAGE_VALUES, s->job.count - start);
         emgc_transform_load(&s->job, channel, start, count, s->stage);
         if (s->fresh && start == 0) {
-            emgc_highpass_start(&s->filters[channel], &s->design, s->stage[0]);
+            emgc_band_rest(filter, emgc_shl(s->stage[0], up));
         }
-        emgc_highpass_run(&s->filters[channel], &s->design, s->stage, count, &energy);
+        for (uint32_t i = 0; i < count; i++) {
+            int64_t y = emgc_band_step(&s->band, filter, emgc_shl(s->stage[i], up));
+            uint64_t square = (uint64_t)(y * y);
+            low += square;
+            high += low < square;
+        }
     }
+    return (uint64_t)high >> 2 * up ? UINT64_MAX : (uint64_t)high << (64 - 2 * up) | low >> 2 * up;
+}
+
+/* The limit is 0.2% short of (prd / 100)^2 of the energy, which covers the filter's rounding. */
+static uint64_t prd_limit(transform_state *s, unsigned channel)
+{
     uint64_t milli = s->job.config->target_value;
-    uint32_t part_q32 = (uint32_t)(milli * milli * 28091 >> 16); /* 0.998 2^48 / 10^10 */
-    uint64_t total = emgc_energy_total(&energy);
-    return (total >> 32) * part_q32 + ((total & UINT32_MAX) * part_q32 >> 32);
+    uint64_t part_q32 = milli * milli * 28091 >> 16; /* 0.998 2^48 / 10^10 */
+    part_q32 = emgc_divide(part_q32 << 24, s->band.excess_q24);
+    part_q32 = emgc_divide(part_q32 << 24, s->band.excess_q24);
+    uint64_t energy = band_energy(s, channel);
+    return (energy >> 32) * part_q32 + ((energy & UINT32_MAX) * part_q32 >> 32);
 }
 
 static void set_limits(transform_state *s)
 {
     const emgc_config *config = s->job.config;
-    for (unsigned c = 0; s->max_sse && c < config->format.channels; c++) {
-        s->max_sse[c] = config->target == EMGC_TARGET_PRD
-                            ? prd_limit(s, c)
-                            : rms_limit(config->target_value, s->job.count);
+    for (unsigned c = 0; limits_error(config) && c < config->format.channels; c++) {
+        s->max_sse[c] =
+            limits_prd(config) ? prd_limit(s, c) : rms_limit(config->target_value, s->job.count);
     }
 }
 
-/* Codes the packet losslessly. The size is above the budget if it did not fit. */
-static uint32_t code_exact(transform_state *s, uint8_t *out, uint32_t budget)
+/* Codes the packet's first `count` frames losslessly. The size is above the budget if it did not
+ * fit. */
+static uint32_t code_exact(transform_state *s, uint32_t count, uint8_t *out, uint32_t budget)
 {
     const emgc_transform_job *job = &s->job;
     uint32_t channels = job->config->format.channels;
@@ -199,8 +222,8 @@ static uint32_t code_exact(transform_state *s, uint8_t *out, uint32_t budget)
     emgc_zero(s->work, layout.state_bytes);
     emgc_lossless_mode.init(s->work, &s->exact_config, &layout);
     emgc_lossless_mode.begin(s->work, out, true);
-    for (uint32_t start = 0; start < job->count; start += s->stage_frames) {
-        uint32_t frames = emgc_min(s->stage_frames, job->count - start);
+    for (uint32_t start = 0; start < count; start += s->stage_frames) {
+        uint32_t frames = emgc_min(s->stage_frames, count - start);
         int32_t *to = s->stage;
         for (uint32_t frame = start; frame < start + frames; frame++) {
             for (uint32_t c = 0, at = frame; c < channels; c++, at += job->stride) {
@@ -214,13 +237,28 @@ static uint32_t code_exact(transform_state *s, uint8_t *out, uint32_t budget)
     return payload.size;
 }
 
-void emgc_transform_finish(void *state, uint32_t budget, emgc_payload *payload)
+/* At fast effort, lossless coding is only tried if the packet's first frames come near their share
+ * of the budget. */
+static bool may_fit_exactly(transform_state *s)
+{
+    const emgc_transform_job *job = &s->job;
+    if (job->config->effort != EMGC_EFFORT_FAST || job->count < MIN_PROBED) {
+        return true;
+    }
+    uint32_t share = job->budget / PROBED_PART;
+    uint32_t room = emgc_min(share + share / 4 + 3U * job->config->format.channels, job->budget);
+    return code_exact(s, job->count / PROBED_PART, job->out, room) <= room;
+}
+
+EMGC_COLD void emgc_transform_finish(void *state, uint32_t budget, emgc_payload *payload)
 {
     transform_state *s = state;
     s->job.budget = budget;
     if (!s->spare) {
-        payload->size = code_exact(s, s->job.out, budget);
-        payload->exact = payload->size <= budget;
+        if (may_fit_exactly(s)) {
+            payload->size = code_exact(s, s->job.count, s->job.out, budget);
+            payload->exact = payload->size <= budget;
+        }
         if (!payload->exact) {
             payload->size = s->transform->encode(&s->job, s->work, s->kept);
         }
@@ -229,7 +267,7 @@ void emgc_transform_finish(void *state, uint32_t budget, emgc_payload *payload)
     set_limits(s);
     payload->size = s->transform->encode(&s->job, s->work, s->kept);
     budget = emgc_min(budget, payload->size);
-    uint32_t exact = budget ? code_exact(s, s->spare, budget) : 1;
+    uint32_t exact = budget ? code_exact(s, s->job.count, s->spare, budget) : 1;
     if (exact <= budget) {
         emgc_copy(s->job.out, s->spare, exact);
         payload->size = exact;

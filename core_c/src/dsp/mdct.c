@@ -1,0 +1,212 @@
+#include "mdct.h"
+
+#include <stdbool.h>
+
+#include "../tables/sine_table.h"
+#include "fixed.h"
+
+#if EMGC_WITH_WAVEFORM
+
+#define QUARTER_TURN (2U << EMGC_MDCT_MAX_ORDER) /* angles are in units of pi / 4096 */
+#define ROOT_HALF_Q15 23170
+
+typedef struct rotation {
+    int32_t cos_q15;
+    int32_t sin_q15;
+} rotation;
+
+/* For angles from 0 to a quarter turn. The table holds every eighth. */
+EMGC_INLINE rotation rotation_by(uint32_t angle)
+{
+    const uint16_t *sine = sine_q15 + (angle >> 3);
+    const uint16_t *cosine = sine_q15 + (QUARTER_TURN >> 3) - (angle >> 3);
+    int32_t part = (int32_t)(angle & 7);
+    rotation r = {*cosine, *sine};
+    if (part != 0) {
+        r.cos_q15 += ((cosine[-1] - r.cos_q15) * part + 4) >> 3;
+        r.sin_q15 += ((sine[1] - r.sin_q15) * part + 4) >> 3;
+    }
+    return r;
+}
+
+/* (a c + b s) / 2^15, rounded, for c^2 + s^2 close to 2^30. ARMv6-M has no long multiply; the two
+ * halves give the same bits. */
+EMGC_INLINE int32_t mix(int32_t a, int32_t c_q15, int32_t b, int32_t s_q15)
+{
+#if defined(__ARM_ARCH_6M__)
+    int32_t high = emgc_wrap_add(emgc_wrap_mul(a >> 15, c_q15), emgc_wrap_mul(b >> 15, s_q15));
+    return emgc_wrap_add(high, ((a & 0x7FFF) * c_q15 + (b & 0x7FFF) * s_q15 + 0x4000) >> 15);
+#else
+    return (int32_t)(uint32_t)(((int64_t)a * c_q15 + (int64_t)b * s_q15 + 0x4000) >> 15);
+#endif
+}
+
+/* (re + i im) (cos - i sin). */
+EMGC_INLINE void rotate(int32_t re, int32_t im, rotation r, int32_t *re_out, int32_t *im_out)
+{
+    *re_out = mix(re, r.cos_q15, im, r.sin_q15);
+    *im_out = mix(im, r.cos_q15, re, -r.sin_q15);
+}
+
+EMGC_INLINE void butterfly(int32_t *a, int32_t *b, int32_t re, int32_t im, unsigned shift)
+{
+    int32_t a_re = a[0];
+    int32_t a_im = a[1];
+    a[0] = emgc_wrap_add(a_re, re) >> shift;
+    a[1] = emgc_wrap_add(a_im, im) >> shift;
+    b[0] = emgc_wrap_sub(a_re, re) >> shift;
+    b[1] = emgc_wrap_sub(a_im, im) >> shift;
+}
+
+/* An FFT of size / 2 complex values, from bit-reversed order. Every second stage halves. */
+static void fft(int32_t *z, uint32_t size)
+{
+    int32_t *end = z + size;
+    unsigned shift = 0;
+    for (int32_t *a = z; a + 2 < end; a += 4) {
+        butterfly(a, a + 2, a[2], a[3], 0);
+    }
+    uint32_t turn = QUARTER_TURN;
+    for (uint32_t span = 4; span < size; span *= 2, turn /= 2) {
+        shift ^= 1;
+        for (uint32_t j = 0; j < span / 2; j += 2) {
+            rotation r = rotation_by(j / 2 * turn);
+            for (uint32_t at = j; at < size; at += 2 * span) {
+                int32_t *a = z + at;
+                int32_t *b = a + span;
+                int32_t re = b[0];
+                int32_t im = b[1];
+                if (j != 0) {
+                    rotate(re, im, r, &re, &im);
+                }
+                butterfly(a, b, re, im, shift);
+                a += span / 2; /* the same rotation, and a quarter turn more */
+                b += span / 2;
+                re = b[1];
+                im = emgc_wrap_sub(0, b[0]);
+                if (j != 0) {
+                    rotate(re, im, r, &re, &im);
+                }
+                butterfly(a, b, re, im, shift);
+            }
+        }
+    }
+}
+
+/* X[k] = sqrt(2 / N) sum x[n] cos(pi (n + 1/2) (k + 1/2) / N), which is its own inverse. */
+static void dct4(int32_t *x, unsigned order, int32_t *z)
+{
+    uint32_t size = 1U << order;
+    uint32_t turn = QUARTER_TURN / 2 >> order; /* pi / 4N */
+    if (order == 0) {
+        return;
+    }
+    uint32_t reversed = 0;
+    for (uint32_t n = 0; n < size; n += 2) {
+        rotation r = rotation_by((2 * n + 1) * turn);
+        rotate(x[n], x[size - 1 - n], r, z + reversed, z + reversed + 1);
+        uint32_t bit = size;
+        do {
+            bit /= 2;
+            reversed ^= bit;
+        } while (bit & ~reversed);
+    }
+    fft(z, size);
+    for (uint32_t k = 0; k < size; k += 2) {
+        rotation r = rotation_by(2 * k * turn);
+        if (order % 2 == 0) { /* the FFT had an odd number of stages */
+            r.cos_q15 = (r.cos_q15 * ROOT_HALF_Q15 + 0x4000) >> 15;
+            r.sin_q15 = (r.sin_q15 * ROOT_HALF_Q15 + 0x4000) >> 15;
+        }
+        x[k] = mix(z[k], r.cos_q15, z[k + 1], r.sin_q15);
+        x[size - 1 - k] = mix(z[k], r.sin_q15, z[k + 1], -r.cos_q15);
+    }
+}
+
+/* Rotates the pairs that lie within `reach` of a boundary, mirrored about it. Forwards, what is
+ * even goes right and what is odd goes left. The angle falls by `turn` a pair from an eighth of a
+ * turn; the parabola makes the window's tails lower than a sine window's. */
+static void fold(int32_t *boundary, uint32_t reach, uint32_t turn, bool inverse)
+{
+    int32_t *left = boundary;
+    uint32_t angle = (QUARTER_TURN - turn) / 2;
+    for (int32_t *right = boundary; right < boundary + reach; right++, angle -= turn) {
+        rotation r = rotation_by(angle - (angle * (QUARTER_TURN / 2 - angle) * 35 >> 16));
+        r.sin_q15 = inverse ? -r.sin_q15 : r.sin_q15;
+        left--;
+        rotate(*right, *left, r, right, left);
+    }
+}
+
+static void fold_blocks(const emgc_blocks *blocks, int32_t *x, bool inverse)
+{
+    for (uint32_t i = 1; i < blocks->count; i++) {
+        unsigned order = emgc_min(blocks->orders[i - 1], blocks->orders[i]);
+        x += 1U << blocks->orders[i - 1];
+        fold(x, 1U << order >> 1, QUARTER_TURN >> order, inverse);
+    }
+}
+
+/* The DCT-II of a block is the DCT-IV of its odd half, interleaved with the DCT-II of its even
+ * half. Folding the block about its middle leaves those two halves on the left and the right. */
+static void dct2_stage(int32_t *x, unsigned order, int32_t *scratch, bool inverse)
+{
+    uint32_t half = 1U << order;
+    if (!inverse) {
+        fold(x + half, half, 0, false);
+    }
+    dct4(x, order, scratch);
+    if (inverse) {
+        fold(x + half, half, 0, true);
+    }
+}
+
+/* Moves the stages' outputs into order of frequency, or back. Each stage sees the one before it
+ * mirrored, which turns the sign of odd basis functions and does no harm. */
+static void interleave(int32_t *x, uint32_t size, int32_t *scratch, bool inverse)
+{
+    for (uint32_t i = 0; i < size; i++) {
+        scratch[i] = x[i];
+    }
+    uint32_t at = 0;
+    for (uint32_t first = 1; first <= size; first *= 2) {
+        for (uint32_t k = first & (size - 1); k < size; k += 2 * first, at++) {
+            x[inverse ? at : k] = scratch[inverse ? k : at];
+        }
+    }
+}
+
+EMGC_COLD static void transform_blocks(const emgc_blocks *blocks, int32_t *x, int32_t *scratch,
+                                       bool inverse)
+{
+    const uint8_t *order = blocks->orders;
+    for (; order < blocks->orders + blocks->count - 1; order++) {
+        dct4(x, *order, scratch);
+        x += 1U << *order;
+    }
+    uint32_t size = 1U << *order;
+    if (inverse) {
+        interleave(x, size, scratch, true);
+    }
+    for (unsigned stage = 0; stage < *order; stage++) {
+        unsigned half_order = inverse ? stage : *order - 1 - stage;
+        dct2_stage(x + size - (2U << half_order), half_order, scratch, inverse);
+    }
+    if (!inverse) {
+        interleave(x, size, scratch, false);
+    }
+}
+
+void emgc_mdct_forward(const emgc_blocks *blocks, int32_t *x, int32_t *scratch)
+{
+    fold_blocks(blocks, x, false);
+    transform_blocks(blocks, x, scratch, false);
+}
+
+void emgc_mdct_inverse(const emgc_blocks *blocks, int32_t *x, int32_t *scratch)
+{
+    transform_blocks(blocks, x, scratch, true);
+    fold_blocks(blocks, x, true);
+}
+
+#endif

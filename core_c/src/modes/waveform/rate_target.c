@@ -1,0 +1,200 @@
+/* bitrate and cf: the least error within a budget, which asks for one step for all channels.
+ *
+ * A survey gives each channel a curve of bits against setting. The channels are then coded in turn,
+ * each at the setting at which all that remain would fill what remains of the budget, judging by
+ * how far off the curves have been so far. The last is searched for until it fits closely. If the
+ * settings drifted apart on the way, another round starts from the corrected curves.
+ */
+#include "blocks.h"
+#include "fit.h"
+#include "predict.h"
+
+#if EMGC_WITH_WAVEFORM
+
+#define END_BITS 8 /* kept free for an end flag while channels remain */
+#define NONE_FITS (EMGC_WAVE_MAX_SETTING + 1)
+
+static int32_t bits_left(const emgc_wave_encoder *e)
+{
+    return 8 * ((int32_t)e->job->budget - (int32_t)emgc_range_size(&e->packet.coder->writer));
+}
+
+/* a b / c, for a, b >= 0 and c > 0. */
+EMGC_NOINLINE static int32_t scale(int32_t a, int32_t b, int32_t c)
+{
+    uint64_t product = (uint64_t)(uint32_t)a * (uint32_t)b;
+    uint64_t quotient =
+        product >> 32 ? emgc_divide(product, (uint32_t)c) : (uint32_t)product / (uint32_t)c;
+    return quotient >> 30 ? 1 << 30 : (int32_t)quotient;
+}
+
+static int32_t setting_for(const emgc_wave_curve *curve, int32_t bits)
+{
+    return emgc_wave_curve_solve(curve, -bits);
+}
+
+EMGC_NOINLINE static void add_curve(emgc_wave_curve *sum, const emgc_wave_curve *curve,
+                                    int32_t sign)
+{
+    for (unsigned i = 0; i < EMGC_WAVE_OCTAVES; i++) {
+        sum->at[i] += sign * curve->at[i];
+    }
+}
+
+EMGC_COLD static void sum_curves(const emgc_wave_encoder *e)
+{
+    emgc_zero(e->curves, sizeof *e->curves);
+    for (unsigned c = 0; c < e->packet.channels; c++) {
+        add_curve(e->curves, &e->curves[1 + c], 1);
+    }
+}
+
+/* Predicts each channel from one neighbour, not yet quantised. That comes out close to what several
+ * quantised ones will achieve. */
+EMGC_COLD static void survey(const emgc_wave_encoder *e)
+{
+    for (unsigned c = 0; c < e->packet.channels; c++) {
+        emgc_wave_analyse(e, c, EMGC_WAVE_MAX_SETTING);
+        emgc_wave_store_reference(&e->packet, c, e->x);
+        emgc_wave_fit_predictor(e, c, 1, EMGC_WAVE_MIN_SETTING);
+        emgc_wave_rate_curve(&e->curves[1 + c], e->x, e->packet.length);
+    }
+    sum_curves(e);
+}
+
+static int32_t common_setting(emgc_wave_encoder *e, unsigned channel)
+{
+    (void)channel;
+    return setting_for(e->curves, bits_left(e));
+}
+
+/* Sets e->x, from the survey's copy of the coefficients if that is there and is fine enough. */
+EMGC_COLD static void recall(const emgc_wave_encoder *e, unsigned channel, int32_t setting,
+                             bool stored)
+{
+    static const int16_t ones[EMGC_WAVE_BANDS] = {1, 1, 1, 1, 1, 1, 1, 1};
+    const emgc_wave_packet *packet = &e->packet;
+    if (stored && setting >= 256 * (packet->reference_shift[channel] + 2)) {
+        emgc_wave_clear(e->x, packet->length);
+        emgc_wave_add_reference(packet, channel, ones, EMGC_WAVE_BANDS, 0, 1, e->x);
+    } else {
+        emgc_wave_analyse(e, channel, setting);
+        emgc_wave_store_reference(packet, channel, e->x);
+    }
+}
+
+/* Codes the channel in hand at `*setting`, or at a higher one if it has to; the last channel also
+ * at a lower one if there is room. False, with nothing written, if none fits. */
+EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_t *setting)
+{
+    emgc_wave_packet *packet = &e->packet;
+    const emgc_wave_curve *curve = &e->curves[1 + channel];
+    bool last = channel + 1 == packet->channels;
+    int32_t room = bits_left(e) - (last ? 0 : END_BITS);
+    int32_t tolerance = (int32_t)(4 * e->job->budget >> e->effort->closeness);
+    int32_t over = EMGC_WAVE_MIN_SETTING - 1;
+    int32_t fits = NONE_FITS;
+    emgc_copy(e->snapshot, packet->coder, sizeof *e->snapshot);
+    for (int32_t trial = 0;; trial++) {
+        emgc_wave_apply_setting(e, *setting);
+        emgc_wave_code_end(packet, false);
+        emgc_wave_code_channel(packet, channel);
+        int32_t spare = bits_left(e) - (last ? 0 : END_BITS);
+        bool settled = trial >= e->effort->closeness - 3;
+        if (spare >= 0) {
+            fits = *setting;
+            if (!last || spare <= tolerance || fits - over <= 1 || settled) {
+                return true;
+            }
+        } else {
+            over = *setting;
+        }
+        emgc_copy(packet->coder, e->snapshot, sizeof *e->snapshot);
+        if (over == EMGC_WAVE_MAX_SETTING) {
+            return false;
+        }
+        int32_t expected = -emgc_wave_curve_value(curve, *setting);
+        int32_t aim = emgc_clamp(room - tolerance / 2, 0, INT32_MAX);
+        int32_t next = setting_for(curve, scale(aim, expected + 1, room - spare + 1));
+        next = emgc_clamp(next, over + (2 << emgc_clamp(trial, 0, 12)),
+                          *setting + (128 << emgc_clamp(trial, 0, 6)));
+        *setting = fits != NONE_FITS && (settled || next >= fits)
+                       ? settled ? fits : (over + fits + 1) / 2
+                       : emgc_wave_clamp_setting(next);
+    }
+}
+
+/* Stretches a curve to pass through what the channel really took. */
+static void correct(emgc_wave_curve *curve, int32_t expected, int32_t used)
+{
+    for (unsigned i = 0; i < EMGC_WAVE_OCTAVES; i++) {
+        curve->at[i] = -scale(32 - curve->at[i], used, 32 + expected);
+    }
+}
+
+/* Returns how far the channels' settings strayed from one another. */
+EMGC_COLD static int32_t code_channels(emgc_wave_encoder *e, bool first_round)
+{
+    emgc_wave_packet *packet = &e->packet;
+    int32_t all_expected = bits_left(e) / 8 + 1;
+    int32_t all_used = all_expected;
+    int32_t lowest = EMGC_WAVE_MAX_SETTING;
+    int32_t highest = EMGC_WAVE_MIN_SETTING;
+    for (unsigned c = 0; c < packet->channels; c++) {
+        emgc_wave_curve *curve = &e->curves[1 + c];
+        int32_t before = bits_left(e);
+        int32_t shared = setting_for(e->curves, scale(before, all_expected, all_used));
+        int32_t setting = shared;
+        recall(e, c, setting, first_round);
+        emgc_wave_fit_predictor(e, c, e->effort->candidates, setting);
+        if (!code_within(e, c, &setting)) {
+            emgc_wave_code_end(packet, true);
+            return EMGC_WAVE_MAX_SETTING;
+        }
+        emgc_wave_commit(e, c);
+
+        int32_t used = before - bits_left(e);
+        int32_t expected = -emgc_wave_curve_value(curve, setting);
+        all_used += used;
+        all_expected += expected;
+        add_curve(e->curves, curve, -1);
+        if (emgc_wave_thorough(e)) {
+            correct(curve, expected, used);
+            lowest = setting < lowest ? setting : lowest;
+            highest = setting > highest ? setting : highest;
+        }
+    }
+    return highest - lowest;
+}
+
+EMGC_COLD void emgc_wave_meet_budget(emgc_wave_encoder *e)
+{
+    emgc_wave_packet *packet = &e->packet;
+    if (emgc_wave_thorough(e)) {
+        emgc_wave_even_blocks(packet, 6);
+        survey(e);
+        emgc_wave_search_blocks(e, common_setting);
+    } else {
+        emgc_wave_follow_envelope(e);
+    }
+    int32_t before = bits_left(e);
+    emgc_copy(e->snapshot, packet->coder, sizeof *e->snapshot);
+    emgc_wave_code_header(packet);
+    if (bits_left(e) < before / 2) { /* the budget is too small for these blocks */
+        emgc_copy(packet->coder, e->snapshot, sizeof *e->snapshot);
+        emgc_wave_even_blocks(packet, e->max_order);
+        emgc_wave_code_header(packet);
+    }
+    if (!emgc_wave_thorough(e)) {
+        survey(e);
+        code_channels(e, true);
+        return;
+    }
+    emgc_copy(&e->snapshot[1], packet->coder, sizeof *e->snapshot);
+    for (unsigned round = 1; code_channels(e, false) > 64 && round < e->effort->rounds; round++) {
+        emgc_copy(packet->coder, &e->snapshot[1], sizeof *e->snapshot);
+        sum_curves(e);
+    }
+}
+
+#endif

@@ -1,0 +1,12 @@
+/* Trellis-coded quantisation: the levels that give the least error for their bits. Encoder only. */
+#ifndef EMGC_WAVEFORM_TRELLIS_H
+#define EMGC_WAVEFORM_TRELLIS_H
+
+#include "packet.h"
+
+/* Sets the width and the levels of the channel in hand, from its step and the coefficients `x`.
+ * A bit is worth lambda_q8 squared steps. `path` is scratch, of a word a coefficient. */
+void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8,
+                        uint32_t *path);
+
+#endif
