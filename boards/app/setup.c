@@ -68,12 +68,11 @@ static uint64_t divide_up(uint64_t a, uint64_t b)
 
 static uint64_t common_factor(uint64_t a, uint64_t b)
 {
-    while (b != 0) {
-        uint64_t rest = a % b;
+    for (uint64_t rest = a % b; rest != 0; rest = a % b) {
         a = b;
         b = rest;
     }
-    return a;
+    return b;
 }
 
 /* num / den in its lowest terms or, if a stream cannot hold those, to within 0.00001 Hz. */

@@ -14,7 +14,7 @@ from emgc.engines import checked_frames
 from emgc.errors import DeviceError, InputError, OptionError
 from emgc.options import Config, Options
 from emgc.packets import DEVICE_MODES, PacketType, Parser
-from emgc.protocol import BAUD, Client, Port, Source
+from emgc.protocol import BAUD, Client, Port, Progress, Source
 from emgc.recording import LazyRecording, Recording, Samples
 from emgc.streams import choose_format
 from emgc.writer import as_recordings as asas_recordings
@@ -133,14 +133,14 @@ class Device:
         """
         return self.run(*prepare(samples, rate_hz, seconds, options))
 
-    def run(self, samples: Samples, config: Config) -> Report:
+    def run(self, samples: Samples, config: Config, progress: Progress | None = None) -> Report:
         """The same, from a configuration that is already resolved."""
         client, board, form = self._client, self._board, config.format
         client.stop()
         accepted = client.configure(config, Source.REPLAY)
         self._received.clear()
         client.start()
-        client.replay(samples)
+        client.replay(samples, progress)
         totals = client.stop()
         stream = _without_messages(bytes(self._received))
 
@@ -204,6 +204,7 @@ def simulate(
     port: str | None = None,
     baud: int = BAUD,
     seconds: float | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Report:
     """Encode `samples` on a board and on the host, and compare the bytes.
@@ -214,13 +215,15 @@ def simulate(
         ``"m0"``, ``"m3"``, ``"m4"``, ``"m7"`` or ``"m33"`` to emulate, or a real board's port.
     seconds
         Use only the start of the recording.
+    progress
+        Is told how many more values (samples x channels) have been sent.
     **options
         Those of `emgc.Encoder`.
     """
     frames, config = prepare(samples, rate_hz, seconds, options)
     chosen = None if board is None else trimmed(find_board(board), config)
     with open_device(chosen, port, baud) as device:
-        return device.run(frames, config)
+        return device.run(frames, config, progress)
 
 
 def prepare(

@@ -37,7 +37,7 @@ RECIPES = {
         "INFO_UF2.TXT",
         "Board-ID: RPI-RP2",
         "hold BOOTSEL while plugging the Pico in, and mount the drive RPI-RP2",
-        {"Raspberry Pi's picotool": ("picotool", "load", "--verify", "--execute", "{}")},
+        {"from Raspberry Pi's GitHub": ("picotool", "load", "--verify", "--execute", "{}")},
     ),
     "nucleo-f411re": Recipe(
         "MBED.HTM",

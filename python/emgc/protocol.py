@@ -19,6 +19,9 @@ BAUD = 921_600
 BOOT_TAG = 0
 """The tag of the identify reply that a board sends, unasked, when it starts."""
 
+Progress = Callable[[int], object]
+"""Is told how many more values (samples x channels) have been sent."""
+
 _TAGS = 16_383
 _REPLAY_HEADER_BYTES = 16
 _LONGEST_REPLY = 512
@@ -257,11 +260,13 @@ class Client:
         """Put an event in the stream, and return the index of its sample."""
         return _first(self.request(Command(Op.MARKER, (code,), text)), 1)[0]
 
-    def replay(self, samples: Samples) -> None:
+    def replay(self, samples: Samples, progress: Progress | None = None) -> None:
         """Send all the samples (frames x channels) of a run whose source is `Source.REPLAY`."""
         room = self._command_bytes or self.identify().command_bytes
         for command in replay_commands(samples, room):
             self.request(command)
+            if progress:
+                progress(len(command.numbers) - 1)
 
     def request(self, command: Command) -> Reply:
         """Send a command and return its reply. A refusal raises `RefusedError`."""

@@ -7,6 +7,8 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
+from tqdm import tqdm
+
 from emgc import formats
 from emgc.cli.common import DONE, FAILED, add_codec_options, codec_options, print_json
 from emgc.cli.faults import add_fault_options, chosen_faults, fault_findings, serve
@@ -47,7 +49,10 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         check_output(args.output, args.force)
     where = {"board": args.board, "port": args.port, "baud": args.baud}
-    report = simulate(_source(args), **where, **codec_options(args))
+    source = _source(args)
+    values = source.length * len(source.head.channels)
+    with tqdm(total=values, unit="sample", unit_scale=True, leave=False, disable=None) as bar:
+        report = simulate(source, progress=bar.update, **where, **codec_options(args))
     if args.output:
         with atomic_output(args.output, args.force) as file:
             file.write(report.stream)
