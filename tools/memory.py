@@ -8,13 +8,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from emgc import Channel, LazyRecording, Recording, write
+from emgc import Channel, EmgcWarning, LazyRecording, Recording, write
 from emgc.recording import Samples
 from emgc_hostsim.synth import Muscle
 
@@ -54,7 +55,7 @@ def make_input(path: Path, megabytes: float) -> None:
 
 
 def run(what: str, arguments: Sequence[object], measured: Path) -> Usage:
-    """Run emgc in a process of its own, which reports its own peak: `ru_maxrss` would inherit ours."""
+    """Run emgc in a process that reports its own peak, since `ru_maxrss` would inherit ours."""
     report = "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
     program = f"from emgc.cli import main; status = main(); {report}; exit(status)"
     before = os.times()
@@ -91,6 +92,7 @@ def main() -> None:
     parser.add_argument("--inputs", nargs="+", choices=INPUTS, default=list(INPUTS))
     parser.add_argument("--outputs", nargs="*", choices=OUTPUTS, default=OUTPUTS)
     args = parser.parse_args()
+    warnings.simplefilter("ignore", EmgcWarning)
     with tempfile.TemporaryDirectory(dir=args.folder) as folder:
         for usage in measure(Path(folder), args.megabytes, args.inputs, args.outputs):
             figures = f"{usage.file_mb:6.0f} MB file, peak {usage.peak_mb:4.0f} MB"

@@ -32,7 +32,7 @@ def test_the_channel_axis_is_asked_for_only_when_in_doubt(counts, tmp_path):
         np.save(path, array)
         assert formats.read(path, 1000).samples.shape == shape
     np.save(path, counts.T)
-    with pytest.raises(OptionError, match="3 channels or 600.*--channel-axis"):
+    with pytest.raises(OptionError, match=r"3 channels or 600.*--channel-axis"):
         formats.read(path, 1000)
 
 
@@ -107,6 +107,16 @@ MATLAB = {
     "vectors": (
         lambda x: {"m1": x[:, 0], "m2": x[:, 1], "m10": x[:, 2], "t": np.arange(600) / 500},
         ["m1", "m2", "m10"],
+    ),
+    "LabChart": (
+        lambda x: {
+            "data": x.T.ravel(),
+            "datastart": [[1], [601], [1201]],
+            "dataend": [[600], [1200], [1800]],
+            "samplerate": [[500]] * 3,
+            "titles": LABELS.astype(str),
+        },
+        ["a", "bb", "c"],
     ),
     "interval": (
         lambda x: {"data": x, "isi": 2, "isi_units": "ms", "labels": LABELS.astype(str)},
@@ -203,7 +213,9 @@ def test_c3d_gives_the_channels_that_it_calls_emg(counts, tmp_path, notes):
     assert "left out Fz" in notes()
 
 
-@pytest.mark.parametrize("suffix", ".c3d .edf .emgc .h5 .hea .mat .npy .npz .wav".split())
+@pytest.mark.parametrize(
+    "suffix", [".c3d", ".edf", ".emgc", ".h5", ".hea", ".mat", ".npy", ".npz", ".wav"]
+)
 def test_junk_under_any_name_gets_a_message(suffix, tmp_path):
     (tmp_path / f"x{suffix}").write_bytes(np.random.default_rng(0).bytes(3000))
     with pytest.raises(InputError, match=f"x{suffix}: "):

@@ -142,6 +142,8 @@ def test_what_a_format_cannot_hold_is_refused_with_the_alternative(recording, tm
         ("x.wav", ragged, r"so many gaps.*\.csv"),
         ("x.mat", huge, r"holds 2 GB.*\.npy"),
         ("x.bdf", replace(recording, channels=[Channel("a", "T", 1e-19)] * 3), r"scale.*\.mat"),
+        ("x.edf", Recording(np.int32([1, 70000]), 1000, bits=16), "beyond the `bits`"),
+        ("x.npy", Recording(np.int32([1, 70000]), 1000, bits=16), "beyond the `bits`"),
     ):
         with pytest.raises(InputError, match=told):
             formats.write(tmp_path / name, given)

@@ -8,10 +8,11 @@ import pytest
 import emgc
 from emgc import formats
 
-FILES = """backyard_brains_biceps.wav bioradio.csv biosemi_hand.edf biosppy_simple.txt
+NAMES = """backyard_brains_biceps.wav bioradio.csv biosemi_hand.edf biosppy_simple.txt
 delsys_discover.csv delsys_emgworks.csv emg_healthy.hea emgflow_blanks.csv mne_eeg.bdf myo_plain.csv
 noraxon_mr4.csv openbci_gui.txt opensignals_plux.h5 opensignals_plux.txt qualisys_gait.c3d
-trigno_mixed_rates.edf vicon_nexus.csv""".split()
+trigno_mixed_rates.edf vicon_nexus.csv"""
+FILES = NAMES.split()
 RATES = {"myo_plain.csv": 200}
 
 

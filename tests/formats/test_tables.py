@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emgc import InputError, OptionError
-from emgc.formats.table import body
+from emgc.formats.table import body, text
 
 ROWS = 40
 VALUES = np.round(np.random.default_rng(5).normal(scale=900, size=(ROWS, 2)), 2)
@@ -91,21 +91,15 @@ SAME = {
 
 
 @pytest.mark.parametrize("way", SAME)
-def test_every_way_of_saving_gives_the_same_recording(way, read_text):
+@pytest.mark.parametrize("block", [1 << 18, 50])
+def test_every_way_of_saving_gives_the_same_recording(way, block, read_text, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(body, "_IN_MEMORY_BYTES", block)
     (recording,) = read_text(SAME[way])
     assert [channel.name for channel in recording.channels] == ["Biceps", "Triceps"]
     assert recording.rate_hz == 2000
     np.testing.assert_array_equal(recording.physical(), VALUES)
     assert not recording.damage
-
-
-def test_the_result_does_not_depend_on_the_chunks(read_text, monkeypatch):
-    monkeypatch.setattr(body, "_CHUNK_CELLS", 7)
-    monkeypatch.setattr(body, "_IN_MEMORY_BYTES", 64)
-    for way in "decimal commas", "clock past midnight", "repeated header":
-        (recording,) = read_text(SAME[way])
-        assert recording.rate_hz == 2000
-        np.testing.assert_array_equal(recording.physical(), VALUES)
 
 
 @pytest.mark.parametrize(
@@ -205,11 +199,29 @@ def test_a_column_with_a_value_in_every_tenth_row_is_a_slower_rate(read_text):
     np.testing.assert_array_equal(slow.physical()[:, 0], np.arange(0, 200, 10) % 3)
 
 
-def test_a_column_of_labels_becomes_events(read_text):
+def test_a_column_of_labels_becomes_events(read_text, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 50)
     (recording,) = read_text(["a,class"] + [f"{n % 7},{n // 20}" for n in range(60)], rate_hz=50)
     events = [(event.sample, event.duration, event.text) for event in recording.events]
     assert events == [(20, 20, "class 1"), (40, 20, "class 2")]
     assert len(recording.channels) == 1
+    lines = ["a,class"] + [f"{n % 7},{n // 20}" for n in range(60)]
+    assert read_text(lines, rate_hz=50, channels="class")[0].samples[-1].tolist() == [2]
+
+
+@pytest.mark.parametrize(("length", "options"), [(3000, {}), (20, {"channel_axis": 0})])
+def test_a_channel_in_each_row(length, options, read_text):
+    values = np.arange(2 * length).reshape(2, -1) % 23 / 4
+    lines = [f"m{n}," + ",".join(map(str, row)) for n, row in enumerate(values)]
+    (recording,) = read_text(lines, rate_hz=100, **options)
+    assert [channel.name for channel in recording.channels] == ["m0", "m1"]
+    np.testing.assert_array_equal(recording.physical(), values.T)
+
+
+def test_times_that_a_spreadsheet_cut_to_tenths_give_a_rate_with_a_note(read_text, notes):
+    (recording,) = read_text(["t,a"] + [f"00:{n / 2000:04.1f},{n % 9}" for n in range(4000)])
+    assert recording.rate_hz == 2000
+    assert "coarse" in notes()
 
 
 @pytest.mark.parametrize(
@@ -224,6 +236,8 @@ def test_a_column_of_labels_becomes_events(read_text):
         (["12,5", "11,25"], {"decimal": ","}, ["ch1"], [12.5]),
         (["a;b", "1.234;5", "7;9"], {"decimal": ","}, ["a", "b"], [1234, 5]),
         (["a;b", "1.234;5", "7;9"], {"decimal": "."}, ["a", "b"], [1.234, 5]),
+        (["t,Muscle activity", "0,5", "0.01,5"], {}, ["Muscle activity"], [5]),
+        (["a,T 1,I", "1,0,9", "7,0,-4", "3,0,6", "2,0,1"], {}, ["a", "T 1", "I"], [1, 0, 9]),
         (["x", "5"], {}, ["x"], [5]),
     ],
 )
@@ -256,6 +270,7 @@ def test_a_code_page_is_a_guess_that_is_told_and_can_be_set(read_text, notes):
         (PLAIN, {"encoding": "klingon"}, OptionError, "no text encoding"),
         (PLAIN.replace("B", "é").encode("cp1252"), {"encoding": "utf-8"}, InputError, "not utf-8"),
         (PLAIN, {"channels": "Deltoid"}, OptionError, "no channel 'Deltoid'.*Biceps, Triceps"),
+        (PLAIN.replace("\n0.0100", ',"5 cm\n0.0100'), {}, InputError, "line 21 opens a quote"),
         ("", {}, InputError, "empty"),
         ([HEAD], {}, InputError, "no rows of numbers"),
         (["t", "0.001", "0.002"], {}, InputError, "none of its columns"),
@@ -271,9 +286,9 @@ def test_what_cannot_be_settled_names_the_cause(content, options, error, told, r
 def test_mangled_tables_are_read_or_refused_and_never_crash(read_text):
     rng, outcomes = np.random.default_rng(11), set()
     for content in SAME.values():
-        text = "\n".join(content) if isinstance(content, list) else content
+        whole = "\n".join(content) if isinstance(content, list) else content
         for _ in range(6):
-            data = bytearray(text.encode() if isinstance(text, str) else text)
+            data = bytearray(whole.encode() if isinstance(whole, str) else whole)
             for at in rng.integers(0, rng.choice([60, len(data) - 20]), 4):
                 data[at : at + rng.integers(4)] = rng.choice(list(b',;"\n#:.e-9 \xff'), 1).tolist()
             try:

@@ -33,7 +33,7 @@ LAYOUTS = {
         "",
     ),
     "LabChart": (
-        "Interval=\t0.001 s\nExcelDateTime=\t4.4e+04\t01/02/2020 10:00:00\nTimeFormat=\tStartOfBlock\n"
+        "Interval=\t0.001 s\nExcelDateTime=\t4.4e+04\t01/02/2020 10:00:00\n"
         "ChannelTitle=\tLeft\tRight\nRange=\t2.000 V\t2.000 V\nUnitName=\tmV\tmV",
         "{t:g}\t{a}\t{b}",
         ["Left", "Right"],

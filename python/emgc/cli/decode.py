@@ -13,11 +13,12 @@ from pathlib import Path
 from emgc.cli.inputs import add_channels_option, report_damage
 from emgc.cli.progress import progress_bar
 from emgc.errors import OptionError
-from emgc.formats import open_all, write
+from emgc.formats import write
 from emgc.formats.atomic import atomic_output, check_output
-from emgc.formats.detect import writer_of
+from emgc.formats.detect import Kind, writer_of
 from emgc.formats.export import first_stream
-from emgc.formats.source import note, watched
+from emgc.formats.opening import open_file
+from emgc.formats.source import Request, note, watched
 from emgc.recording import LazyRecording
 
 
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         raise OptionError(f"{args.input} would be overwritten: give another name with -o")
     writer_of(args.output)
     check_output(args.output, args.force)
-    streams = open_all(args.input, channels=args.channels)
+    streams = open_file(Request(args.input, channels=args.channels), Kind.EMGC)
     if args.stream is not None:
         if not 0 <= args.stream < len(streams):
             raise OptionError(f"--stream counts from 0, and there are {len(streams)} streams")
@@ -60,8 +61,8 @@ def run(args: argparse.Namespace) -> int:
             write(args.output, streams, force=args.force)
     if not args.features and any(stream.head.synthetic for stream in streams):
         note(
-            f"{args.output} is NOT THE RECORDED WAVEFORM: spectrum mode keeps only the spectrum and "
-            "the amplitude, and these samples are noise made from them; see --features"
+            f"{args.output} is NOT THE RECORDED WAVEFORM: spectrum mode keeps only the spectrum "
+            "and the amplitude, and these samples are noise made from them; see --features"
         )
     return report_damage(args.input, [text for stream in streams for text in stream.head.damage])
 

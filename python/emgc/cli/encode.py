@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
@@ -135,6 +135,8 @@ def _outcomes(jobs: Sequence[_Job], threads: int) -> Iterator[_Outcome]:
     pool = ProcessPoolExecutor(min(threads, len(jobs)), get_context("spawn"))
     try:
         yield from pool.map(_attempt, jobs)
+    except BrokenExecutor as error:
+        raise EmgcError("a worker was killed, perhaps for memory: try --threads 1") from error
     finally:
         pool.shutdown(cancel_futures=True)
 

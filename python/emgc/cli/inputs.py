@@ -39,7 +39,7 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def report_damage(path: Path, damage: Iterable[str]) -> int:
-    """Print each sign of damage once, and give the exit status of a command that wrote its output."""
+    """Print each sign of damage once, and give the status of a command that wrote its output."""
     sentences = dict.fromkeys(damage)
     for sentence in sentences:
         print(f"emgc: {path} is damaged: {sentence}", file=sys.stderr)

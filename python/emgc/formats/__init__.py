@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 from emgc.errors import EmgcError, InputError
 from emgc.formats.atomic import StrPath, atomic_output
 from emgc.formats.detect import Kind, detect, writer_of
+from emgc.formats.opening import load_function, open_file
 from emgc.formats.quantise import to_counts
 from emgc.formats.selection import emg_first, select_channels, select_rate
 from emgc.formats.source import SYNTHETIC, ChannelChoice, Request, Source, listed, note
@@ -41,7 +42,7 @@ def read(
     variable : str, optional
         The array of a MATLAB, HDF5 or .npz file that holds the samples; patterns and commas work.
     channel_axis : {0, 1}, optional
-        0 if each row of an array is a channel, 1 if each column is.
+        0 if each row of an array or a table is a channel, 1 if each column is.
     dtype : str, optional
         Read the file as raw binary of this type: ``"int16"``, ``"int24"``, ``">f4"`` and so on.
     skip : int, optional
@@ -60,7 +61,7 @@ def read(
     InputError
         If the file cannot be read.
     """
-    first, *others = _open(Request(Path(path), rate_hz, channels, **options))
+    first, *others = open_file(Request(Path(path), rate_hz, channels, **options))
     if others:
         names = listed((channel.name for other in others for channel in other.head.channels), 6)
         rates = listed(f"{other.head.rate_hz:.10g}" for other in others)
@@ -85,7 +86,7 @@ def open_all(
     **options: Any,
 ) -> list[LazyRecording]:
     """As `read_all`, but leave the samples on disk, and the report of damage to the caller."""
-    return _open(Request(Path(path), rate_hz, channels, **options))
+    return open_file(Request(Path(path), rate_hz, channels, **options))
 
 
 def write(
@@ -113,41 +114,10 @@ def write(
     given = recording if isinstance(recording, Sequence) else [recording]
     if not given or not all(isinstance(item, Recording | LazyRecording) for item in given):
         raise InputError("write takes a Recording, or a list of them")
-    writer: Writer = _function(writer_of(path))
+    writer: Writer = load_function(writer_of(path))
     streams = [item.lazy() if isinstance(item, Recording) else item for item in given]
     with atomic_output(path, force) as file:
         writer(file, streams)
-
-
-def _function(name: str) -> Any:
-    """A format's module is imported when it is first needed, as some libraries are slow to load."""
-    module, _, function = name.partition(":")
-    return getattr(importlib.import_module(f"{__name__}.{module}"), function)
-
-
-def _open(request: Request) -> list[LazyRecording]:
-    try:
-        kind = detect(request)
-        sources: list[Source] = _function(kind.value)(request)
-        if kind is not Kind.EMGC:
-            sources = emg_first(sources)
-        if kind is not Kind.RAW:
-            sources = select_channels(sources, request)
-        return [
-            _flagged(to_counts(source, request.note, request.progress))
-            for source in select_rate(sources, request)
-        ]
-    except EmgcError as error:
-        error.args = (f"{request.path}: {error}",)
-        raise
-
-
-def _flagged(stream: LazyRecording) -> LazyRecording:
-    """Know again a file that was written from spectrum mode."""
-    head = stream.head
-    if head.synthetic or all(event.text != SYNTHETIC for event in head.events):
-        return stream
-    return replace(stream, head=replace(head, metadata={**head.metadata, "synthetic": True}))
 
 
 def _load(streams: Sequence[LazyRecording], path: StrPath) -> list[Recording]:

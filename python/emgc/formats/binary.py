@@ -38,7 +38,8 @@ def from_int24(data: Values) -> Values:
     words = np.zeros((*data.shape[:-1], data.shape[-1] // 3, 4), np.uint8)
     for byte in range(3):
         words[..., byte + 1] = data[..., byte::3]
-    return words.view("<i4")[..., 0] >> 8
+    samples: Values = words.view("<i4")[..., 0] >> 8
+    return samples
 
 
 def channel_axis(shape: Sequence[int], request: Request) -> int:

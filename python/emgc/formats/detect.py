@@ -53,10 +53,10 @@ _SUFFIXES = {
     Kind.MATLAB: ".mat",
     Kind.NPY: ".npy",
     Kind.NPZ: ".npz",
+    Kind.RAW: ".raw .bin .pcm",
     Kind.WAV: ".wav .w64 .flac .aif .aiff",
     Kind.WFDB: ".hea",
 }
-_RAW_SUFFIXES = (".raw", ".bin", ".dat", ".pcm")
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or a ZIP archive: save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
@@ -78,15 +78,19 @@ def main_file(path: Path) -> Path:
     return path.with_suffix(".hea") if paired else path
 
 
+def check_input(path: Path) -> None:
+    """Refuse what no format can be read from."""
+    if not path.is_file():
+        raise InputError("it is not a regular file" if path.exists() else "there is no such file")
+    if not path.stat().st_size:
+        raise InputError("it is empty")
+
+
 def detect(request: Request) -> Kind:
     """The format of a file."""
     path, suffix = request.path, request.path.suffix.lower()
-    if not path.is_file():
-        raise InputError("it is not a regular file" if path.exists() else "there is no such file")
     with path.open("rb") as file:
         start = file.read(256)
-    if not start:
-        raise InputError("it is empty")
     if request.dtype is not None:
         return Kind.RAW
     if main_file(path) != path:
@@ -100,9 +104,9 @@ def detect(request: Request) -> Kind:
     for magic, advice in _FOREIGN.items():
         if start.startswith(magic):
             raise InputError(f"it is {advice}")
-    if suffix not in (".raw", ".pcm") and (request.encoding or sniff_encoding(path)):
+    if request.encoding or sniff_encoding(path):
         return Kind.TABLE
-    if suffix in _RAW_SUFFIXES:
+    if suffix == ".dat":
         return Kind.RAW
     raise InputError(
         "its format is not known: expected EDF, BDF, WFDB, WAV, C3D, MATLAB, HDF5, NumPy, "

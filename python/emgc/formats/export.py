@@ -123,7 +123,15 @@ def number_blocks(stream: LazyRecording) -> Iterator[tuple[int, Values]]:
     dtype = number_type(stream.head)
     read = Numbers(stream).read if dtype.kind == "f" else stream.read
     for start, stop in block_spans(stream.length, len(stream.head.channels)):
-        yield start, read(start, stop).astype(dtype, copy=False)
+        block = read(start, stop)
+        if dtype.kind != "f":
+            _check_range(block, np.iinfo(dtype).min, np.iinfo(dtype).max)
+        yield start, block.astype(dtype, copy=False)
+
+
+def _check_range(samples: Values, low: int, high: int) -> None:
+    if samples.min(initial=0) < low or samples.max(initial=0) > high:
+        raise InputError("the samples go beyond the `bits` and `unsigned` of their recording")
 
 
 def word_shifts(stream: LazyRecording, bits: int, kind: str, instead: str) -> Counts:
@@ -151,10 +159,12 @@ def word_shifts(stream: LazyRecording, bits: int, kind: str, instead: str) -> Co
 class Words:
     """Shifted samples, read in order. Holes and rows past the end repeat the value before."""
 
-    def __init__(self, stream: LazyRecording, shifts: Counts, first: Counts | None = None) -> None:
+    def __init__(
+        self, stream: LazyRecording, shifts: Counts, bits: int, first: Counts | None = None
+    ) -> None:
         self._stream, self._shifts, self._holes = stream, shifts, Holes(stream.head)
         self._last = np.zeros(len(shifts), np.int32) if first is None else first
-        self._at = 0
+        self._at, self._half = 0, 1 << bits - 1
 
     def take(self, rows: int) -> Counts:
         """The next `rows` rows."""
@@ -167,5 +177,6 @@ class Words:
             latest = np.where(absent, 0, np.arange(1, 1 + len(absent), dtype=np.int32)[:, None])
             words[1 : 1 + len(absent)] = np.take_along_axis(words, np.maximum.accumulate(latest), 0)
         words[1 + stop - start :] = words[stop - start]
+        _check_range(words, -self._half, self._half - 1)
         self._at, self._last = stop, words[-1].copy()
         return words[1:]

@@ -20,7 +20,7 @@ def open_hdf5(request: Request) -> list[Source]:
         file = h5py.File(request.path, "r")
         objects = [("", file)]
         file.visititems(lambda path, item: objects.append((path, item)))
-        variables = {}
+        variables: dict[str, Any] = {}
         for path, item in objects:
             if not path.startswith("#"):  # MATLAB's store for the contents of cells
                 variables.update(_attributes(path, item))

@@ -34,7 +34,20 @@ def open_mat(request: Request) -> list[Source]:
     with parsing("MATLAB"):
         contents = loadmat(request.path, appendmat=False)
     named = ((name, value) for name, value in contents.items() if not name.startswith("__"))
-    return find_sources(dict(item for pair in named for item in _flatten(*pair)), request)
+    variables = dict(item for pair in named for item in _flatten(*pair))
+    if {"data", "datastart", "dataend"} <= variables.keys():
+        with parsing("LabChart"):
+            variables["data"] = _labchart_matrix(variables)
+    return find_sources(variables, request)
+
+
+def _labchart_matrix(variables: dict[str, Any]) -> Any:
+    """LabChart puts the channels end to end in one vector, and says where each lies."""
+    starts, ends = (variables[name].astype(int) for name in ("datastart", "dataend"))
+    if starts.shape[1] > 1 or np.ptp(ends - starts):
+        raise InputError("it holds several LabChart blocks or rates: export them one at a time")
+    data = variables["data"].ravel()
+    return np.column_stack([data[a - 1 : b] for a, b in zip(starts.flat, ends.flat, strict=True)])
 
 
 def _flatten(path: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -80,7 +93,7 @@ def write_mat(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
         small["event_onset_s"] = [float(onset) for onset, _, _ in events]
         small["event_duration_s"] = [float(duration or 0) for _, duration, _ in events]
         small["event_text"] = np.array([text for _, _, text in events], object)
-    savemat(file, small)
+    savemat(file, small)  # type: ignore[arg-type]  # it takes an open file too
     for suffix, stream in zip(suffixes, streams, strict=True):
         _append_matrix(file, f"data{suffix}", stream)
 

@@ -81,6 +81,8 @@ def select_rate(sources: list[Source], request: Request) -> list[Source]:
     if not near:
         known = listed(f"{rate:.10g}" for rate in rates)
         raise OptionError(f"--rate chooses among the file's rates, which are {known} Hz")
+    if others := [f"{source.head.rate_hz:.10g}" for source in sources if source not in near]:
+        request.note(f"--rate leaves out the channels at {listed(others)} Hz")
     return near
 
 

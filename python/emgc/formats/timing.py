@@ -18,6 +18,7 @@ _WINDOWS, _WINDOW = 16, 4096  # rows to which the rate is fitted
 _MOST_JUMPS = 100_000
 _LONGEST_BURST = 256
 _RARE = 0.02
+_COARSE = 0.001
 _AGREE = 0.01
 _EPOCH_SECONDS = (6e8, 4e9)  # 1989 to 2096
 _LIKELY_HZ = (10, 200_000)
@@ -83,6 +84,10 @@ def timing(
         using = "as given" if known else "their mean; --rate gives another"
         request.note(f"the times in {name} are uneven: taking {known or measured:.10g} Hz, {using}")
         return Timing(known or measured, (), first_s, start)
+    if not known and pace.error > _COARSE * pace.step:
+        request.note(
+            f"the times in {name} are coarse: taking {measured:.10g} Hz; --rate gives another"
+        )
     breaks, lost = [], 0
     for row, elapsed in pace.jumps:
         lost += round(elapsed / pace.step) - 1

@@ -35,7 +35,7 @@ RATE_KEY = re.compile(
 )
 INTERVAL_KEY = re.compile(r"(sampl(e|ing) (interval|period)|^interval|^delta x|^dt|^isi)( \w+)?$")
 NAMES_KEY = re.compile(
-    r"((channel|chan|ch|signal|column) ?)?(label|name|title)s?|channels|columns?"
+    r"((channel|chan|ch|signal|column) ?)?(label|name|title)s?|channels|columns?|description"
 )
 UNITS_KEY = re.compile(r"((channel|chan|ch|signal|measure|y) ?)?units?( ?(name|label)s?)?")
 

@@ -1,4 +1,4 @@
-"""WAV and the other files that libsndfile reads. What WAV has no field for is JSON in its comment."""
+"""WAV and its kin, through libsndfile. What WAV has no field for is JSON in its comment."""
 
 import json
 import math
@@ -83,12 +83,13 @@ def write_wav(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
     head, width = stream.head, len(stream.head.channels)
     if not math.isclose(head.rate_hz, round(head.rate_hz), rel_tol=1e-9):
         raise InputError(
-            f"WAV holds only whole rates, not {head.rate_hz:.10g} Hz: write .bdf, .csv or .mat instead"
+            f"WAV holds only whole rates, not {head.rate_hz:.10g} Hz: "
+            "write .bdf, .csv or .mat instead"
         )
     bits = 16 if (head.bits or 8 * head.samples.itemsize) <= 16 else 24
     check_room(file, [stream], bits // 8)
     shifts = word_shifts(stream, bits, "WAV", ".npy or .mat")
-    comment, words = _comment(head, shifts.tolist()), Words(stream, shifts)
+    comment, words = _comment(head, shifts.tolist()), Words(stream, shifts, bits)
     kind = "WAV" if stream.length * width * bits // 8 < _RIFF_BYTES else "RF64"
     settings = {"samplerate": round(head.rate_hz), "channels": width, "subtype": f"PCM_{bits}"}
     try:

@@ -25,7 +25,7 @@ def open_wfdb(request: Request) -> list[Source]:
     damage = tuple(
         f"the checksum of signal {index + 1} is not the one in the header"
         for index, (stated, found) in enumerate(zip(record.checksum or [], sums, strict=False))
-        if stated and (stated - found) % 65536 and not record.skew[index]
+        if stated and (stated - found) % 65536 and not any(record.skew or ())
     )
     sources = []
     for per_frame in dict.fromkeys(record.samps_per_frame):

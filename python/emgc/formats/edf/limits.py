@@ -114,7 +114,9 @@ def _end(scale: float, offset: float, inner: int, outer: int) -> tuple[float, fl
     """The physical and digital limit between `inner` and `outer` that agree best, and how well."""
     for count in 1, min(abs(outer - inner) + 1, _CANDIDATES >> 3):
         spaced = np.linspace(outer, inner, count) * scale + offset
-        digital = np.rint((_printable(spaced) - offset) / scale).clip(*sorted((inner, outer)))
+        digital = np.rint((_printable(spaced) - offset) / scale).clip(
+            min(inner, outer), max(inner, outer)
+        )
         physical = _printable(digital * scale + offset)
         errors = np.nan_to_num(np.abs((physical - offset) / scale - digital), nan=np.inf)
         best = int(np.maximum(errors, _EXACT).argmin())

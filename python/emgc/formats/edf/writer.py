@@ -43,8 +43,10 @@ class _Stream:
         kind, instead = ("EDF", ".bdf") if word == 2 else ("BDF", ".npy or .mat")
         self.shifts = word_shifts(stream, 8 * word, kind, instead)
         stated = [limits.source_limits(channel, 8 * word) for channel in self.head.channels]
-        rest = np.array([np.clip(0, *found[2:]) if found else 0 for found in stated], np.int32)
-        self._words = Words(stream, self.shifts, rest)
+        rest = np.array(
+            [min(max(0, found[2]), found[3]) if found else 0 for found in stated], np.int32
+        )
+        self._words = Words(stream, self.shifts, 8 * word, rest)
         self.low = np.full(len(rest), (1 << 8 * word - 1) - 1)
         self.high = -self.low - 1
 

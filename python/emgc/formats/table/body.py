@@ -5,7 +5,6 @@ import tempfile
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -15,12 +14,11 @@ from emgc.formats.source import Request, block_spans
 from emgc.formats.table import cells
 from emgc.formats.table.cells import DAY_SECONDS, Kind
 from emgc.formats.table.header import Column, Role
-from emgc.formats.table.layout import Layout
+from emgc.formats.table.layout import SPACES, Layout
 from emgc.formats.table.rows import Numbered, Rows
 from emgc.formats.table.text import Text
 from emgc.recording import Floats
 
-_CHUNK_CELLS = 1 << 17
 _IN_MEMORY_BYTES = 1 << 24
 _FEW = 20
 _MOST_LABELS = 100_000
@@ -88,9 +86,14 @@ class Body:
             for column in columns
         ]
         rows = Rows(text, layout, columns, request)
-        remaining = iter(rows)
-        while chunk := list(islice(remaining, max(1, _CHUNK_CELLS // len(columns)))):
-            self._add(chunk)
+        for first, lines in text.blocks(layout.first_line):
+            if rows.settled and (values := self._parse_plain(lines)) is not None:
+                self._add_plain(lines, values)
+            elif chunk := rows.sort(first, lines, self.rows):
+                self._add(chunk)
+            if rows.ended:
+                break
+        rows.report(self.rows)
         self.damage, self.remarks = rows.damage, rows.remarks
 
     def read(self, start: int, stop: int, columns: Sequence[int], stride: int = 1) -> Floats:
@@ -102,6 +105,35 @@ class Body:
             block = np.frombuffer(self._spool.read(((b - a - 1) * stride + 1) * width * 8))
             values[a:b] = block.reshape(-1, width)[::stride, columns]
         return values
+
+    def _parse_plain(self, lines: Sequence[str]) -> Floats | None:
+        """Lines of numbers and nothing else, which NumPy parses several times faster."""
+        kinds, separator = self._layout.kinds, self._layout.separator
+        width = max(n + 1 for n, kind in enumerate(kinds) if kind is not Kind.BLANK)
+        marks = {tally.mark for tally in self.tallies} - {None}
+        if not self.rows or set(kinds[:width]) != {Kind.NUMBER} or len(marks) > 1:
+            return None
+        text = "".join(lines).replace(separator * (len(kinds) - width) + "\n", "\n")
+        if text.isspace() or ("." in text and marks != {"."}):
+            return None
+        text = text.replace(",", ".") if marks == {","} and separator != "," else text
+        try:
+            delimiter = None if separator == SPACES else separator
+            values = np.loadtxt(text.split("\n"), comments=None, delimiter=delimiter, ndmin=2)
+        except ValueError:
+            return None
+        return values if values.shape == (len(lines), width) else None
+
+    def _add_plain(self, lines: Sequence[str], values: Floats) -> None:
+        separator = None if self._layout.separator == SPACES else self._layout.separator
+        for index, (tally, column) in enumerate(zip(self.tallies, values.T, strict=False)):
+            tally.rows = self.rows + len(values)
+            tally.count(self.rows, column)
+            if tally.labels is not None:
+                tally.label(self.rows, [line.split(separator)[index] for line in lines])
+        blank = (0, len(self._columns) - values.shape[1])
+        self._spool.write(np.pad(values, ((0, 0), blank), constant_values=np.nan).tobytes())
+        self.rows += len(values)
 
     def _add(self, chunk: Sequence[Numbered]) -> None:
         lines = [line for line, _ in chunk]
@@ -152,8 +184,8 @@ class Body:
             )
         if len(unsure) > _FEW and not self.rows:
             self._request.note(
-                f"{texts[unsure[0]].strip()} is read as a decimal; if the point sets off thousands, "
-                "give --decimal ,"
+                f"{texts[unsure[0]].strip()} is read as a decimal; if the point sets off "
+                "thousands, give --decimal ,"
             )
         return "."
 

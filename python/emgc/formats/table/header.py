@@ -213,7 +213,9 @@ def _stated_rate(
     pairs: Sequence[tuple[str, Row]], lines: Sequence[str], separator: str
 ) -> float | None:
     """The rate of the whole table, from the surest kind of statement, if those agree."""
-    explicit, implied, periods = set(), set(), set()
+    explicit: set[float | None] = set()
+    implied: set[float | None] = set()
+    periods: set[float | None] = set()
     for key, values in pairs:
         if values and vocab.RATE_KEY.search(key):
             (explicit if "sampl" in key else implied).add(_hertz(values[0], separator, key))

@@ -8,12 +8,13 @@ import numpy as np
 
 from emgc.errors import InputError, OptionError
 from emgc.formats import vocabulary as vocab
-from emgc.formats.source import Request, Source, describe, listed, spread
+from emgc.formats.source import MAX_CHANNELS, Request, Source, describe, listed, spread
 from emgc.formats.table import cells
 from emgc.formats.table.body import Body, Tally
 from emgc.formats.table.cells import Kind
 from emgc.formats.table.header import Column, Role, read_header
-from emgc.formats.table.layout import find_layout
+from emgc.formats.table.layout import Layout, find_layout
+from emgc.formats.table.sideways import read_sideways
 from emgc.formats.table.text import Text
 from emgc.formats.table.vendors import apply_vendor_rules
 from emgc.formats.timing import Timing, timing
@@ -34,13 +35,17 @@ class _Axis:
 
 def open_table(request: Request) -> list[Source]:
     """A source for each rate."""
-    return _Table(request).sources()
+    text = Text(request)
+    layout = find_layout(text, request)
+    wide = len(layout.kinds) > 2 * MAX_CHANNELS + _CONVINCING_ROWS  # even with a time for each
+    if request.channel_axis == 0 or (wide and request.channel_axis is None):
+        return [read_sideways(text, layout.separator, request)]
+    return _Table(text, layout, request).sources()
 
 
 class _Table:
-    def __init__(self, request: Request) -> None:
-        self.request, self.text = request, Text(request)
-        self.layout = find_layout(self.text, request)
+    def __init__(self, text: Text, layout: Layout, request: Request) -> None:
+        self.request, self.text, self.layout = request, text, layout
         self.header = read_header(self.layout)
         apply_vendor_rules(self.header)
         self.columns = self.header.columns
@@ -50,15 +55,21 @@ class _Table:
         for index, column in enumerate(self.columns):
             values = probe[:, index]
             column.role = column.role or self.role(index, values[np.isfinite(values)])
+        if not self.having(Role.SIGNAL):  # then what looked like labels is the signal
+            for index in self.having(Role.EVENT):
+                if self.tallies[index].values > self.tallies[index].bad:
+                    self.columns[index].role = Role.SIGNAL
         self.timings: dict[tuple[int, float | None], Timing] = {}
 
     def having(self, *roles: Role) -> list[int]:
+        """The columns with any of these roles."""
         return [index for index, column in enumerate(self.columns) if column.role in roles]
 
     def title(self, index: int) -> str:
         return self.columns[index].name or f"column {index + 1}"
 
     def role(self, index: int, values: Floats) -> Role:
+        """From a column's name and its first values; those to its left have their roles."""
         column, tally = self.columns[index], self.tallies[index]
         steps, whole = np.diff(values), bool((values == np.rint(values)).all())
         if tally.labels is not None and whole and len(tally.labels) <= 4 + self.body.rows / 4:
@@ -70,11 +81,12 @@ class _Table:
         if column.kind is Kind.TEXT:
             return Role.IGNORED
         named = vocab.is_time(column.name) or (vocab.time_unit(column.unit) and not index)
-        if column.kind is Kind.CLOCK or (named and (steps < 0).sum() <= len(steps) / 10):
+        rising = (steps < 0).sum() <= len(steps) / 10 and (steps.any() or not index)
+        if column.kind is Kind.CLOCK or (named and rising):
             return Role.TIME
         if sum(other.values > 0 for other in self.tallies) == 1:
             return Role.SIGNAL
-        if vocab.is_counter(column.name) and whole and (steps < 0).sum() <= len(steps) / 2:
+        if vocab.is_counter(column.name) and whole and _counts(steps):
             return Role.SPARE
         if not self.having(Role.SIGNAL, Role.TIME) and _advances(steps):
             if not whole or values[0] > 1e9:
@@ -86,6 +98,8 @@ class _Table:
 
     def sources(self) -> list[Source]:
         signals = self.having(Role.SIGNAL, Role.SPARE)
+        if self.request.channels is not None:  # numbered labels can be asked for as a channel
+            signals += [index for index in self.having(Role.EVENT) if self.tallies[index].values]
         if not self.having(Role.SIGNAL):
             found = listed(map(self.title, range(len(self.columns))))
             raise InputError(f"none of its columns holds a signal: {found}")
@@ -108,6 +122,7 @@ class _Table:
         ]
 
     def report(self) -> None:
+        """Tell which columns are no channels, and count cells that are no numbers as damage."""
         inside = self.having(Role.SIGNAL)
         ignored = [
             i
@@ -146,14 +161,17 @@ class _Table:
         return len(np.unique(self.body.read(0, min(self.body.rows, 256), [index])))
 
     def axis(self, index: int) -> _Axis:
+        """A column with a value in every nth row has an nth of the rows' rate."""
         column, tally, clock = self.columns[index], self.tallies[index], self.clock_of(index)
-        sparse = tally.stride > 1 and _CONVINCING_ROWS <= tally.values
+        sparse = tally.stride > 1 and tally.values >= _CONVINCING_ROWS
         sparse = sparse and tally.values >= 0.9 * self.body.rows / tally.stride
         first, stride = (tally.first % tally.stride, tally.stride) if sparse else (0, 1)
         stated = column.rate_hz or self.header.rate_hz
         if clock is None:
             cause = "the table has no time column and does not give its rate"
             rate_hz = self.request.rate(stated, cause)
+            if not stated:  # a given rate would choose this stream or the others
+                return _Axis(0, 1, Timing(rate_hz))
             return _Axis(first, stride, Timing(rate_hz if column.rate_hz else rate_hz / stride))
         of_rows = stated and stated * (stride if column.rate_hz else 1)
         if (clock, of_rows) not in self.timings:
@@ -205,7 +223,7 @@ class _Table:
             metadata=metadata,
             damage=tuple(self.body.damage),
         )
-        spare = frozenset(n for n, column in enumerate(columns) if column.role is Role.SPARE)
+        spare = frozenset(n for n, column in enumerate(columns) if column.role is not Role.SIGNAL)
         return Source(head, length, spread_read, spare)
 
     def events(self, axis: _Axis) -> list[Event]:
@@ -225,6 +243,11 @@ class _Table:
             for part in text.removeprefix("'").split(" | ") if self.header.escaped else [text]:
                 events.append(Event(place(start), part, duration))
         return events
+
+
+def _counts(steps: Floats) -> bool:
+    """True for the steps of a counter, even one that wraps at every other row."""
+    return bool((steps >= 0).all() or 2 * np.isin(steps, (0, 1)).sum() >= len(steps) - 1)
 
 
 def _advances(steps: Floats) -> bool:

@@ -37,6 +37,8 @@ class Rows:
 
     Attributes
     ----------
+    ended
+        True once the next table has been met.
     remarks
         Text found to the right of a row, with that row's index.
     """
@@ -49,45 +51,58 @@ class Rows:
         self._valued = [n for n, column in enumerate(columns) if column.kind in VALUES]
         self._timed = any(vocab.is_time(c.name) or c.kind is Kind.CLOCK for c in columns)
         self._worded, self._short, self._long, self._empty = (_Lines() for _ in range(4))
-        self._count, self._line_ended = 0, True
+        self._blanks: list[Numbered] = []  # they count only if data follow
+        self.ended = False
         self.damage: list[str] = []
         self.remarks: list[tuple[int, str]] = []
 
-    def __iter__(self) -> Iterator[Numbered]:
-        first, lead = self._layout.first_line, self._valued[0]
-        blanks: list[Numbered] = []  # they count only if data follow
-        for offset, row in split(self._lines(), self._layout.separator):
-            line = first + offset
-            plain = len(row) == self._width and row[lead][-1:].isdigit() and row[0][:1] <= "9"
-            if not plain:
-                if row == _COMMENT_ROW:
-                    continue
-                if not any(map(str.strip, row)):
-                    blanks.append((line, row))
-                    continue
-                if self._is_words(row):
-                    if blanks:
-                        self._leave_rest(line)
-                        break
-                    self._worded.add(line)
-                    continue
-                if len(row) < len(self._layout.kinds) and not self._line_ended:
-                    self.damage.append(f"the last line, {line}, is cut short and is left out")
-                    break
-            if blanks:
-                yield from self._missing_rows(blanks)
-                blanks.clear()
-            yield line, row if plain else self._widen(row, line)
-            self._count += 1
-        self._report()
+    @property
+    def settled(self) -> bool:
+        """True if no lines wait to be judged by those that follow."""
+        return not self._blanks
 
-    def _lines(self) -> Iterator[str]:
-        for line in self._text.lines(self._layout.first_line):
-            self._line_ended = line[-1] == "\n"
-            yield _COMMENT_ROW[0] if line[0] in "#%/" and COMMENT.match(line) else line
+    def sort(self, first: int, lines: Sequence[str], index: int) -> list[Numbered]:
+        """The rows among `lines`, which start at line `first` from 0 and at data row `index`."""
+        rows: list[Numbered] = []
+        lead, before = self._valued[0], 0
+        bare = (_COMMENT_ROW[0] if s[0] in "#%/" and COMMENT.match(s) else s for s in lines)
+        for offset, row in split(bare, self._layout.separator):
+            line = first + offset
+            if (
+                offset > before + 1
+                and lines[before + 1].count(self._layout.separator) >= self._width - 1
+            ):
+                raise InputError(f"line {first + before + 1} opens a quote and does not close it")
+            before = offset
+            plain = len(row) == self._width and row[lead][-1:].isdigit() and row[0][:1] <= "9"
+            if not plain and not self._is_data(row, line, lines[offset - 1].endswith("\n")):
+                if self.ended:
+                    break
+                continue
+            if self._blanks:
+                rows += self._missing_rows()
+            rows.append((line, row if plain else self._widen(row, line, index + len(rows))))
+        return rows
+
+    def _is_data(self, row: Row, line: int, whole: bool) -> bool:
+        """Take note of a row that is none."""
+        if row == _COMMENT_ROW:
+            return False
+        if not any(map(str.strip, row)):
+            self._blanks.append((line, row))
+        elif self._is_words(row):
+            if self._blanks:
+                self._leave_rest(line)
+            else:
+                self._worded.add(line)
+        elif len(row) < len(self._layout.kinds) and not whole:
+            self.damage.append(f"the last line, {line}, is cut short and is left out")
+        else:
+            return True
+        return False
 
     def _is_words(self, row: Row) -> bool:
-        """True for a line such as ``Paused`` or ``Total,12,34``, and not for one with a bad cell."""
+        """True for a line such as ``Paused`` or ``Total,12,34``; not for one with a bad cell."""
         if self._valued[0] == 0 and cells.is_word(row[0]):
             return True
         kinds = {cells.kind(row[column]) for column in self._valued if column < len(row)}
@@ -95,35 +110,37 @@ class Rows:
             return cells.is_word(row[self._valued[0]])
         return not kinds or (Kind.TEXT in kinds and not kinds.intersection(VALUES))
 
-    def _missing_rows(self, blanks: Sequence[Numbered]) -> Iterator[Numbered]:
+    def _missing_rows(self) -> Iterator[Numbered]:
         """Blank cells are missing values, unless a time is among them; an empty line is nothing."""
+        blanks, self._blanks = self._blanks, []
         for line, row in blanks:
             if row and not self._timed:
                 yield line, [""] * self._width
-                self._count += 1
             elif self._width == 1:
                 self._empty.add(line)
 
-    def _widen(self, row: Row, line: int) -> Row:
+    def _widen(self, row: Row, line: int, index: int) -> Row:
         extra = [cell.strip() for cell in row[self._width :] if cell.strip()]
         if extra and cells.kind(extra[0]) is Kind.NUMBER:
             self._long.add(line)
             return ["nan"] * self._width
         if extra:
-            self.remarks.append((self._count, " ".join(extra)))
+            self.remarks.append((index, " ".join(extra)))
         if len(row) <= self._valued[-1]:
             self._short.add(line)
         return row[: self._width] + [""] * (self._width - len(row))
 
     def _leave_rest(self, line: int) -> None:
+        self.ended = True
         title = self._text.clean(next(self._text.lines(line - 1))).strip(',;"\t')[:40]
         self._request.note(
             f"the table ends before line {line} ({title!r}), and the rest is left out; "
             f"--skip {line - 1} reads from there"
         )
 
-    def _report(self) -> None:
-        if self._long.count > max(3, self._count // 100):
+    def report(self, rows: int) -> None:
+        """Tell of the odd lines in a table of so many rows."""
+        if self._long.count > max(3, rows // 100):
             raise InputError(
                 f"{self._long} more numbers than the {self._width} columns above; "
                 "if commas are its decimal marks, give --decimal ,"

@@ -1,11 +1,13 @@
 """The lines of a text file, whatever its encoding and line ends."""
 
 import codecs
+import io
+import os
 import re
 import unicodedata
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 from emgc.errors import InputError, OptionError
 from emgc.formats.source import Request
@@ -18,7 +20,8 @@ _MARKS = (
 )
 _SNIFF_BYTES = 4096
 _LONGEST_LINE = 1 << 22
-_LINES_A_REPORT = 1 << 12
+_BLOCK_CHARACTERS = 1 << 18
+_CELL_LINES = 20  # the most that a quoted cell runs over
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in the log of a serial terminal
 _UNDECODED = re.compile("[\udc80-\udcff]+")
@@ -49,22 +52,25 @@ class Text:
         if codecs.lookup(self._encoding).name == "utf-8":
             self._encoding = "utf-8-sig"
 
-    def lines(self, first: int) -> Iterator[str]:
-        """Lines with their ends, from number `first` on, counting from 0."""
+    def blocks(self, first: int) -> Iterator[tuple[int, list[str]]]:
+        """From line `first` on, counting from 0: many lines at a time, with the first's number."""
         lenient = self._request.encoding is None and self._encoding == "utf-8-sig"
         size = max(1, self._request.path.stat().st_size)
         errors = "surrogateescape" if lenient else "strict"
         with self._request.path.open(encoding=self._encoding, errors=errors) as file:
             try:
-                lines = islice(iter(lambda: file.readline(_LONGEST_LINE), ""), first, None)
-                for number, line in enumerate(lines):
-                    if not number % _LINES_A_REPORT:
-                        self._request.progress(file.buffer.tell() / size)
-                    if len(line) == _LONGEST_LINE:
-                        raise InputError("a line is over 4 MB long: a table has a row a sample")
-                    yield line
+                number = 0
+                while lines := _whole_lines(file):
+                    self._request.progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
+                    if number + len(lines) > first:
+                        yield max(number, first), lines[max(0, first - number) :]
+                    number += len(lines)
             except UnicodeError as error:
                 raise InputError(f"not {self._encoding} text: give --encoding ({error})") from error
+
+    def lines(self, first: int) -> Iterator[str]:
+        """As `blocks`, one at a time."""
+        return (line for _, lines in self.blocks(first) for line in lines)
 
     def clean(self, text: str) -> str:
         """A name or a label as it was meant, on one line."""
@@ -76,11 +82,24 @@ class Text:
             if not self._guessed:
                 self._guessed = True
                 self._request.note(
-                    f"it is not UTF-8, so its text is read as Windows-1252, as in {example[:60]!r}; "
-                    "--encoding gives another code page"
+                    f"it is not UTF-8, so its text is read as Windows-1252, as in "
+                    f"{example[:60]!r}; --encoding gives another code page"
                 )
         text = _CONTROL.sub("", _COLOUR.sub("", unicodedata.normalize("NFC", text)))
         return re.sub("[\n\xa0]", " ", text).strip(" \ufeff")
+
+
+def _whole_lines(file: TextIO) -> list[str]:
+    """The next block, up to the end of a line that is not inside quotes."""
+    text = file.read(_BLOCK_CHARACTERS)
+    for _ in range(_CELL_LINES):
+        rest = file.readline(_LONGEST_LINE)
+        if len(rest) == _LONGEST_LINE:
+            raise InputError("a line is over 4 MB long: a table has a row for each sample")
+        text += rest
+        if text.count('"') % 2 == 0:
+            break
+    return io.StringIO(text).readlines()
 
 
 def _as_western(match: re.Match[str]) -> str:

@@ -38,7 +38,7 @@ def write_csv(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
         if events:
             rows = (events.get(row) for row in range(start, stop))
             blank = "," * (event_width - 1)
-            columns.append([_row((row + [""])[:event_width]) if row else blank for row in rows])
+            columns.append([_row([*row, ""][:event_width]) if row else blank for row in rows])
         lines = map(",".join, zip(*columns, strict=True))
         file.write(("\n".join(lines) + "\n").encode(errors="replace"))
 
