@@ -5,8 +5,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from emgc import Channel, LazyRecording, Recording, formats
-from emgc.formats import quantise, source
+from emgc import Channel, LazyRecording, Recording, encode_chunks, formats, recording
+from emgc.cli import decode
+from emgc.formats import quantise, source, timing
 from emgc.formats.table import body, text
 
 
@@ -16,6 +17,15 @@ def small_buffers(monkeypatch):
     monkeypatch.setattr(quantise, "_KEPT_A_CHANNEL", 1 << 8)
     monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 1 << 14)
     monkeypatch.setattr(body, "_IN_MEMORY_BYTES", 1 << 14)
+    monkeypatch.setattr(recording, "_BLOCK_VALUES", 1 << 13)
+    monkeypatch.setattr(timing, "_PROBE", 1 << 10)
+    monkeypatch.setattr(timing, "_WINDOW", 1 << 8)
+
+    def write(*arguments, **options):
+        tracemalloc.reset_peak()  # the scanner's fixed buffer would hide what the writer takes
+        formats.write(*arguments, **options)
+
+    monkeypatch.setattr(decode, "write", write)
 
 
 def make(path, rows, counts):
@@ -25,6 +35,8 @@ def make(path, rows, counts):
     stream = LazyRecording(head, rows, lambda a, b: pattern[np.arange(a, b) % len(pattern)])
     if path.suffix == ".bin":
         stream.load().samples.tofile(path)
+    elif path.suffix == ".emgc":
+        path.write_bytes(b"".join(encode_chunks([stream], packet_ms=1000)))
     else:
         formats.write(path, stream)
 
@@ -44,8 +56,7 @@ def peak_bytes(run, *arguments):
     + [("decode", suffix) for suffix in (".edf", ".wav", ".npy", ".mat", ".csv")],
 )
 def test_four_times_the_length_needs_no_more_memory(command, suffix, counts, run, tmp_path):
-    peaks = []
-    rows = 70_000 if command == "encode" else 30_000  # past the times that a rate is taken from
+    peaks, rows = [], 10_000
     for length in 1000, rows, 4 * rows:  # the first run loads the modules
         path = tmp_path / f"{length}{suffix if command == 'encode' else '.emgc'}"
         make(path, length, counts)

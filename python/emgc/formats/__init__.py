@@ -1,18 +1,14 @@
 """Read the files that acquisition software saves, and write those that analysis tools open."""
 
-import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from emgc.errors import EmgcError, InputError
+from emgc.errors import InputError
 from emgc.formats.atomic import StrPath, atomic_output
-from emgc.formats.detect import Kind, detect, writer_of
+from emgc.formats.detect import writer_of
 from emgc.formats.opening import load_function, open_file
-from emgc.formats.quantise import to_counts
-from emgc.formats.selection import emg_first, select_channels, select_rate
-from emgc.formats.source import SYNTHETIC, ChannelChoice, Request, Source, listed, note
+from emgc.formats.source import ChannelChoice, Request, listed, note
 from emgc.recording import LazyRecording, Recording
 
 __all__ = ["open_all", "read", "read_all", "write"]

@@ -7,12 +7,13 @@ from emgc.formats.source import MAX_CHANNELS, Request, Source, array_source, des
 from emgc.formats.table import cells
 from emgc.formats.table.layout import COMMENT, split
 from emgc.formats.table.text import Text
-from emgc.recording import Channel
+from emgc.recording import Channel, Floats
 
 
 def read_sideways(text: Text, separator: str, request: Request) -> Source:
     """A row may start with its channel's name."""
-    channels, rows = [], []
+    channels: list[Channel] = []
+    rows: list[Floats] = []
     lines = ("" if COMMENT.match(line) else line for line in text.lines(request.skip))
     for line, row in split(lines, separator):
         while row and not row[-1].strip():
