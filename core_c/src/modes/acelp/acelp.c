@@ -9,11 +9,15 @@
 #define RATE_BITS 2
 
 /* For each channel in each frame, by emgc_acelp_rate. */
-static const uint16_t frame_bits[] = {244, 164, 404};
+static const uint16_t frame_bits[] = {244, 184, 404};
 #define RATES (sizeof frame_bits / sizeof *frame_bits)
 
 /* By emgc_effort. */
-static const acelp_effort efforts[] = {{8, 3, true}, {4, 2, false}, {ACELP_MAX_PATHS, 5, true}};
+static const acelp_effort efforts[] = {
+    {.paths = 4, .gains = 3, .lags = 128},
+    {.paths = 2, .gains = 2, .lags = 32},
+    {.paths = ACELP_MAX_PATHS, .gains = 5, .lags = 128},
+};
 
 /* What one packet's frames have in common. */
 typedef struct packet {
@@ -25,7 +29,7 @@ typedef struct packet {
 
 static uint32_t allowance(uint32_t rate, uint32_t length)
 {
-    uint32_t bits = (uint32_t)emgc_divide(frame_bits[rate] * length, ACELP_FRAME);
+    uint32_t bits = frame_bits[rate] * length / ACELP_FRAME;
     return emgc_max(bits, ACELP_LEAST_FRAME_BITS);
 }
 
@@ -79,7 +83,7 @@ static uint32_t granule(const emgc_config *config)
 
 static uint32_t payload_bytes(const emgc_config *config, const emgc_layout *layout, uint32_t rate)
 {
-    uint32_t frames = (uint32_t)emgc_divide(layout->packet_samples, ACELP_FRAME);
+    uint32_t frames = layout->packet_samples / ACELP_FRAME;
     uint32_t bits = frames * config->format.channels * frame_bits[rate];
     return (RATE_BITS + emgc_acelp_layout_bits(config) + bits + 7) / 8;
 }
@@ -97,7 +101,7 @@ static uint32_t choose_rate(const emgc_config *config, const emgc_layout *layout
     return normal ? EMGC_ACELP_NORMAL : EMGC_ACELP_LOW;
 }
 
-static emgc_status plan(const emgc_config *config, emgc_layout *layout)
+EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout)
 {
     if (config->acelp_rate >= (config->target == EMGC_TARGET_NONE ? RATES : 1)) {
         return EMGC_ERR_ACELP_OPTION;
@@ -108,7 +112,7 @@ static emgc_status plan(const emgc_config *config, emgc_layout *layout)
     return EMGC_OK;
 }
 
-static void init(void *state, const emgc_config *config, const emgc_layout *layout)
+EMGC_COLD static void init(void *state, const emgc_config *config, const emgc_layout *layout)
 {
     encoder *e = state;
     packet *p = e->packet = (packet *)(e + 1);
@@ -182,13 +186,13 @@ static size_t decode_size(const emgc_format *format, uint32_t count)
 static void decode_frame(acelp_frame *frame)
 {
     struct {
-        int8_t weights_q3[ACELP_NEIGHBOURS];
+        acelp_mix mix;
         acelp_envelope_code envelope;
         acelp_subframe subframe;
     } unknown;
     emgc_zero(&unknown, sizeof unknown);
     emgc_acelp_code_offset(frame, 0, 0);
-    emgc_acelp_code_weights(frame, unknown.weights_q3);
+    emgc_acelp_code_mix(frame, &unknown.mix);
     emgc_acelp_code_filters(frame, &unknown.envelope);
     emgc_acelp_code_plan(frame);
     for (unsigned s = 0; s < emgc_acelp_subframes(frame); s++) {

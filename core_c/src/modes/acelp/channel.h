@@ -11,6 +11,8 @@
 #define ACELP_SUBFRAMES 4
 #define ACELP_ORDER 10
 #define ACELP_NEIGHBOURS 4
+#define ACELP_DELAYED ACELP_NEIGHBOURS /* the last term of a mix */
+#define ACELP_TERMS (ACELP_NEIGHBOURS + 1)
 
 #define ACELP_LIMIT_Q4 ((1 << 28) - 1) /* of every signal: the span of a 24-bit converter */
 
@@ -26,6 +28,13 @@ typedef struct acelp_envelope {
     int16_t lsf_q15[2][ACELP_ORDER];
 } acelp_envelope;
 
+/* How a channel is predicted from its neighbours. Action potentials travel along the fibres, so one
+ * of the first two counts again, a few samples earlier or later. */
+typedef struct acelp_mix {
+    int8_t weights_q3[ACELP_TERMS];
+    uint8_t delay; /* 8 times which neighbour, plus which of the delays -4 to -1 and 1 to 4 */
+} acelp_mix;
+
 /* Channels are held in the order in which they are coded. */
 typedef struct acelp_channel {
     /* The end of the frame before, then this frame: the encoder's input in counts until the frame
@@ -39,7 +48,7 @@ typedef struct acelp_channel {
     bool inner;     /* it also has one to its left, which is the channel before */
     uint8_t excitation_shift;
     uint8_t gain;
-    int8_t weights_q3[ACELP_NEIGHBOURS];
+    acelp_mix mix;
 } acelp_channel;
 
 #endif

@@ -15,10 +15,10 @@ static void encode_offset(acelp_frame *frame)
 }
 
 /* An inner channel that is unlike its neighbours, through a bad contact say, goes on its own. */
-static void encode_envelope(acelp_frame *frame, acelp_analysis_work *work)
+static void encode_envelope(acelp_frame *frame, acelp_analysis_work *work, int32_t *flatness_q15)
 {
     acelp_envelope wanted;
-    emgc_acelp_find_envelope(frame, work, &wanted);
+    emgc_acelp_find_envelope(frame, work, &wanted, flatness_q15);
     acelp_envelope_code inner;
     acelp_envelope_code lone;
     inner.inner = true;
@@ -37,15 +37,16 @@ void emgc_acelp_encode_frame(acelp_frame *frame, const acelp_effort *effort, ace
 {
     frame->ranks = work->ranks;
     encode_offset(frame);
-    int8_t weights_q3[ACELP_NEIGHBOURS];
-    emgc_acelp_find_weights(frame, &work->analysis, weights_q3);
-    emgc_acelp_code_weights(frame, weights_q3);
-    encode_envelope(frame, &work->analysis);
-    emgc_acelp_find_plan(frame, &work->analysis, effort->periodic);
+    acelp_mix mix;
+    emgc_acelp_find_mix(frame, &work->mix, &mix);
+    emgc_acelp_code_mix(frame, &mix);
+    int32_t flatness_q15[2];
+    encode_envelope(frame, &work->analysis, flatness_q15);
+    emgc_acelp_find_plan(frame, &work->analysis, effort->lags);
     emgc_acelp_code_plan(frame);
     for (unsigned s = 0; s < emgc_acelp_subframes(frame); s++) {
         acelp_subframe subframe;
-        emgc_acelp_search(frame, s, effort, &work->search, &subframe);
+        emgc_acelp_search(frame, s, flatness_q15[s >> 1], effort, &work->search, &subframe);
         emgc_acelp_code_subframe(frame, s, &subframe);
     }
     emgc_acelp_close(frame);

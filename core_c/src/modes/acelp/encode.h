@@ -3,9 +3,11 @@
 #define EMGC_MODES_ACELP_ENCODE_H
 
 #include "analysis.h"
+#include "mix.h"
 #include "search.h"
 
 typedef union acelp_work {
+    acelp_mix_work mix;
     acelp_analysis_work analysis;
     acelp_search_work search;
     acelp_rank ranks[ACELP_MAX_PULSES + 1];

@@ -25,17 +25,15 @@ static int32_t predict(const acelp_context *context, bool inner, unsigned half, 
                           12);
 }
 
-/* How much an error in LSF i matters: most where its neighbours are close, at a sharp peak. */
+/* How much an error in LSF i matters: most where its neighbours are close, at a sharp peak. This is
+ * the root of 2^21 (1 / below + 1 / above), which is at most 2^7. */
 static int32_t sensitivity(const int16_t *lsf_q15, unsigned i)
 {
-    int32_t below = lsf_q15[i] - (i > 0 ? lsf_q15[i - 1] : -lsf_q15[0]);
+    int32_t last = i > 0 ? lsf_q15[i - 1] : -lsf_q15[0];
     int32_t next = i + 1 < ACELP_ORDER ? lsf_q15[i + 1] : 2 * EMGC_LSF_NYQUIST - lsf_q15[i];
-    uint32_t closeness = 0;
-    for (unsigned side = 0; side < 2; side++) {
-        int32_t gap = emgc_clamp(side ? next - lsf_q15[i] : below, CROWDED_Q15, EMGC_LSF_NYQUIST);
-        closeness += emgc_fraction(CROWDED_Q15 / 2, (uint32_t)gap, 14);
-    }
-    return (int32_t)emgc_sqrt(closeness); /* at most 2^7 */
+    uint32_t below = (uint32_t)emgc_clamp(lsf_q15[i] - last, CROWDED_Q15, EMGC_LSF_NYQUIST);
+    uint32_t above = (uint32_t)emgc_clamp(next - lsf_q15[i], CROWDED_Q15, EMGC_LSF_NYQUIST);
+    return (int32_t)emgc_exp2(emgc_log2_q16((1U << 21) / below + (1U << 21) / above) / 2);
 }
 
 /* A split is LSFs 2 split and 2 split + 1 of the first set, then the same of the second. */
@@ -59,7 +57,7 @@ uint32_t emgc_acelp_quantise(const acelp_context *context, const acelp_envelope 
         for (unsigned e = 0; e < 1U << q->bits[split]; e++, entry += ACELP_SPLIT_SIZE) {
             uint32_t error = 0;
             ACELP_UNROLL
-            for (unsigned d = 0; d < ACELP_SPLIT_SIZE; d++) {
+            for (unsigned d = 0; d < ACELP_SPLIT_SIZE && error < least; d++) {
                 int32_t miss = (target[d] - unit[d] * entry[d]) >> 9; /* below 2^15 */
                 error += (uint32_t)(miss * miss);
             }

@@ -11,9 +11,11 @@
 #define SHARE_BITS 2
 #define FILTER_BITS 12
 
-_Static_assert(2 + OFFSET_LENGTH_BITS + OFFSET_DIGITS_BITS + OFFSET_BITS + 1 +
-                       ACELP_NEIGHBOURS * (ACELP_NEAR_ESCAPE + ACELP_WEIGHT_BITS) + 1 +
-                       ACELP_LONE_BITS + 2 + ACELP_SUBFRAMES * SHARE_BITS + ACELP_LAG_BITS <=
+#define MOST_OFFSET_BITS (1 + OFFSET_LENGTH_BITS + OFFSET_DIGITS_BITS + OFFSET_BITS)
+#define MOST_MIX_BITS (2 + ACELP_DELAY_BITS + ACELP_TERMS * (ACELP_NEAR_ESCAPE + ACELP_WEIGHT_BITS))
+#define MOST_PLAN_BITS (2 + ACELP_SUBFRAMES * SHARE_BITS + ACELP_LAG_BITS)
+
+_Static_assert(MOST_OFFSET_BITS + MOST_MIX_BITS + 1 + ACELP_LONE_BITS + MOST_PLAN_BITS <=
                    ACELP_LEAST_FRAME_BITS,
                "the fields before the subframes must fit every frame");
 _Static_assert(ACELP_MAX_LAG + 1 + ACELP_TAPS / 2 <= ACELP_FRAME, "one frame is kept");
@@ -51,8 +53,8 @@ void emgc_acelp_open(acelp_frame *frame, acelp_channel *channels, uint32_t place
     if (frame->first) {
         channel->offset = 0;
         channel->gain = 0;
-        for (unsigned k = 0; k < ACELP_NEIGHBOURS; k++) {
-            channel->weights_q3[k] = (int8_t)(place > 0 ? (channel - 1)->weights_q3[k] : 0);
+        for (unsigned k = 0; k < ACELP_TERMS; k++) {
+            channel->mix.weights_q3[k] = (int8_t)(place > 0 ? channel[-1].mix.weights_q3[k] : 0);
         }
         for (unsigned n = 0; n < ACELP_ORDER; n++) {
             channel->signal_q4[n] = 0;
@@ -95,35 +97,67 @@ void emgc_acelp_code_offset(acelp_frame *frame, int32_t change, uint32_t slack)
     }
 }
 
-void emgc_acelp_code_weights(acelp_frame *frame, const int8_t *weights_q3)
+static void code_weights(acelp_frame *frame, const acelp_mix *mix)
 {
-    acelp_channel *channel = frame->channel;
+    acelp_bits *bits = &frame->bits;
+    acelp_mix *coded = &frame->channel->mix;
     bool any = false;
-    for (unsigned k = 0; k < frame->neighbour_count; k++) {
-        any = any || weights_q3[k] != 0;
+    for (unsigned k = 0; k < ACELP_TERMS; k++) {
+        any = any || mix->weights_q3[k] != 0;
     }
-    any = frame->neighbour_count > 0 && emgc_acelp_flag(&frame->bits, any);
-    unsigned count = any ? frame->neighbour_count : 0;
-    for (unsigned k = 0; k < ACELP_NEIGHBOURS; k++) {
+    any = frame->neighbour_count > 0 && emgc_acelp_flag(bits, any);
+    bool delayed = any && emgc_acelp_flag(bits, mix->weights_q3[ACELP_DELAYED] != 0);
+    unsigned width = ACELP_DELAY_BITS - (frame->neighbour_count == 1);
+    coded->delay = (uint8_t)emgc_acelp_field(bits, mix->delay, delayed ? width : 0);
+    for (unsigned k = 0; k < ACELP_TERMS; k++) {
         uint32_t code = ACELP_WEIGHT_BIAS;
-        if (k < count) {
-            code = emgc_acelp_near(&frame->bits, (uint32_t)(weights_q3[k] + ACELP_WEIGHT_BIAS),
-                                   (uint32_t)(channel->weights_q3[k] + ACELP_WEIGHT_BIAS),
+        if (k == ACELP_DELAYED ? delayed : any && k < frame->neighbour_count) {
+            code = emgc_acelp_near(bits, (uint32_t)(mix->weights_q3[k] + ACELP_WEIGHT_BIAS),
+                                   (uint32_t)(coded->weights_q3[k] + ACELP_WEIGHT_BIAS),
                                    ACELP_WEIGHT_BITS);
         }
-        channel->weights_q3[k] = (int8_t)((int32_t)code - ACELP_WEIGHT_BIAS);
+        coded->weights_q3[k] = (int8_t)((int32_t)code - ACELP_WEIGHT_BIAS);
     }
+}
 
-    /* Each term is at most 2^28. The signal holds the prediction until a subframe adds the rest. */
+/* Adds one term of a mix, which is at most 2^28. Past its ends a neighbour keeps its last value. */
+static void add_term(const int32_t *signal_q4, int delay, int last, int32_t weight_q3,
+                     int32_t *sums_q3)
+{
+    int n = 0;
+    for (; n < delay; n++) {
+        sums_q3[n] += weight_q3 * ((signal_q4[0] + 8) >> 4);
+    }
+    for (int stop = last + (delay < 0 ? delay : 0); n <= stop; n++) {
+        sums_q3[n] += weight_q3 * ((signal_q4[n - delay] + 8) >> 4);
+    }
+    for (; n <= last; n++) {
+        sums_q3[n] += weight_q3 * ((signal_q4[last] + 8) >> 4);
+    }
+}
+
+void emgc_acelp_code_mix(acelp_frame *frame, const acelp_mix *mix)
+{
+    code_weights(frame, mix);
+    mix = &frame->channel->mix;
+    int32_t *sums_q3 = frame->own_q4;
     for (unsigned n = 0; n < ACELP_ORDER + ACELP_FRAME; n++) {
-        int32_t sum_q3 = 0;
-        for (unsigned k = 0; k < count; k++) {
-            sum_q3 += channel->weights_q3[k] * ((frame->neighbours[k]->signal_q4[n] + 8) >> 4);
+        sums_q3[n] = 0;
+    }
+    for (unsigned k = 0; k < ACELP_TERMS; k++) {
+        if (mix->weights_q3[k] != 0) {
+            add_term(frame->neighbours[k == ACELP_DELAYED ? mix->delay >> 3 : k]->signal_q4,
+                     k == ACELP_DELAYED ? emgc_acelp_delay(mix->delay) : 0,
+                     (int)frame->length + ACELP_ORDER - 1, mix->weights_q3[k], sums_q3);
         }
-        int32_t predicted_q4 = 2 * emgc_clamp(sum_q3, -ACELP_LIMIT_Q4 / 2, ACELP_LIMIT_Q4 / 2);
-        frame->own_q4[n] = emgc_acelp_limit(channel->signal_q4[n] - predicted_q4);
+    }
+    /* The signal holds the prediction until a subframe adds the rest. */
+    int32_t *signal_q4 = frame->channel->signal_q4;
+    for (unsigned n = 0; n < ACELP_ORDER + ACELP_FRAME; n++) {
+        int32_t predicted_q4 = 2 * emgc_clamp(sums_q3[n], -ACELP_LIMIT_Q4 / 2, ACELP_LIMIT_Q4 / 2);
+        frame->own_q4[n] = emgc_acelp_limit(signal_q4[n] - predicted_q4);
         if (n >= ACELP_ORDER) {
-            channel->signal_q4[n] = predicted_q4;
+            signal_q4[n] = predicted_q4;
         }
     }
 }
@@ -181,7 +215,7 @@ uint32_t emgc_acelp_room(const acelp_frame *frame, unsigned s)
     for (unsigned later = emgc_acelp_subframes(frame) - 1; later > s; later--) {
         shares += frame->plan.shares[later];
     }
-    return (uint32_t)emgc_divide(left * frame->plan.shares[s], shares);
+    return left * frame->plan.shares[s] / shares;
 }
 
 int32_t emgc_acelp_step_q4(unsigned gain)
@@ -193,9 +227,9 @@ int32_t emgc_acelp_step_q4(unsigned gain)
 }
 
 /* A lag shorter than the subframe reads what this has just written, and so repeats itself. */
-void emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fraction)
+const int32_t *emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fraction)
 {
-    unsigned phase = fraction + ACELP_PHASES - (1U << ACELP_FRACTION_BITS) / 2;
+    unsigned phase = fraction + ACELP_PHASES - ACELP_WHOLE_LAG;
     unsigned lag = frame->plan.lag - 1U;
     for (; phase >= ACELP_PHASES; phase -= ACELP_PHASES) {
         lag++;
@@ -211,6 +245,7 @@ void emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fraction)
         }
         *at = emgc_acelp_limit(2 * half);
     }
+    return vector;
 }
 
 int32_t emgc_acelp_feedback(const int16_t *a_q12, const int32_t *x_q4)

@@ -17,11 +17,14 @@
 
 #define ACELP_WEIGHT_BITS 5
 #define ACELP_WEIGHT_BIAS 16 /* weights are -16 to 15 */
+#define ACELP_DELAY_BITS 4
+#define ACELP_MAX_DELAY 4
 #define ACELP_MAX_SHARE 4
 #define ACELP_LAG_BITS 7
 #define ACELP_MIN_LAG 28
 #define ACELP_MAX_LAG (ACELP_MIN_LAG + (1 << ACELP_LAG_BITS) - 1)
 #define ACELP_FRACTION_BITS 3
+#define ACELP_WHOLE_LAG 4 /* the fraction that is none */
 #define ACELP_ADAPTIVE_BITS 2
 #define ACELP_GAIN_BITS 7
 #define ACELP_MAX_GAIN 103 /* its step is within the limit of a signal */
@@ -31,7 +34,7 @@
 #define ACELP_LEAST_SUBFRAME_BITS (ACELP_ADAPTIVE_BITS + ACELP_GAIN_BITS)
 
 /* No frame is given less, which is more than can come before its first subframe. */
-#define ACELP_LEAST_FRAME_BITS 144
+#define ACELP_LEAST_FRAME_BITS 152
 
 /* How the frame's excitation is made. */
 typedef struct acelp_plan {
@@ -75,7 +78,7 @@ void emgc_acelp_open(acelp_frame *frame, acelp_channel *channels, uint32_t place
 void emgc_acelp_code_offset(acelp_frame *frame, int32_t change, uint32_t slack);
 
 /* Takes the weighted neighbours from the signal, which leaves `own_q4`. */
-void emgc_acelp_code_weights(acelp_frame *frame, const int8_t *weights_q3);
+void emgc_acelp_code_mix(acelp_frame *frame, const acelp_mix *mix);
 
 /* Sets `a_q12`. */
 void emgc_acelp_code_filters(acelp_frame *frame, const acelp_envelope_code *code);
@@ -105,11 +108,18 @@ uint32_t emgc_acelp_room(const acelp_frame *frame, unsigned s);
 /* The height of a pulse: 2^(gain / 4) quarters of a count. */
 int32_t emgc_acelp_step_q4(unsigned gain);
 
-/* Writes the adaptive codebook's vector, at a gain of 1, as the excitation of subframe `s`. */
-void emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fraction);
+/* Writes the adaptive codebook's vector, at a gain of 1, as the excitation of subframe `s`, and
+ * returns it. */
+const int32_t *emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fraction);
 
 /* The sum of a[k] x[-1 - k], rounded, within twice the limit of a signal. */
 int32_t emgc_acelp_feedback(const int16_t *a_q12, const int32_t *x_q4);
+
+/* In samples, of the delay in a mix. */
+static inline int emgc_acelp_delay(unsigned delay)
+{
+    return (int)(delay & 7) - ACELP_MAX_DELAY + (int)(delay >> 2 & 1);
+}
 
 EMGC_INLINE int32_t emgc_acelp_limit(int32_t x_q4)
 {

@@ -18,7 +18,7 @@ static bool add(channel_set *set, uint32_t index)
     return !member;
 }
 
-void emgc_acelp_arrange(const emgc_config *config, acelp_channel *channels)
+EMGC_COLD void emgc_acelp_arrange(const emgc_config *config, acelp_channel *channels)
 {
     channel_set placed;
     emgc_zero(&placed, sizeof placed);
@@ -69,7 +69,7 @@ static uint32_t guess_index(const acelp_channel *channel, uint32_t place)
     return place < 2 ? place : (uint16_t)(2 * near->index - far->index);
 }
 
-bool emgc_acelp_code_layout(acelp_bits *bits, acelp_channel *channels, uint32_t count)
+EMGC_COLD bool emgc_acelp_code_layout(acelp_bits *bits, acelp_channel *channels, uint32_t count)
 {
     bool mapped = false;
     for (uint32_t place = 0; place < count; place++) {

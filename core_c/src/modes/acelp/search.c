@@ -6,7 +6,6 @@
  */
 #include "search.h"
 
-#include "../../dsp/lpc.h"
 #include "../../dsp/memory.h"
 #include "analysis.h"
 
@@ -14,119 +13,148 @@
 
 #define PULSE 256      /* the height of a pulse in the units of a path */
 #define MAX_ERROR 4095 /* keeps the feedback, and the energy of a subframe, within 31 bits */
-#define PRICE_Q8 192   /* of a pulse, in squared pulses of error */
 #define STIFFNESS 3    /* how fast the price rises for a path that is ahead of its share */
 #define TAG_BITS 5     /* a rank ends in the number of its candidate */
 #define OVERLOAD (16U * PULSE * PULSE) /* an energy that shows that the pulses ran out */
-#define EXTRA_GAINS 4
-#define FIRST_GAIN_Q16 (-27200) /* log2 of the step, less that of the residual for each pulse */
-#define GAIN_BIAS_Q16 0
+#define EXTRA_GAINS 4                  /* tried while that lasts */
+
+/* Measured optima, each for a codebook of about 15 pulses and for each step of dearness(). */
+#define PRICE_Q8 168 /* of a pulse, in squared pulses of error */
+#define PRICE_SLOPE_Q8 16
+#define FIRST_GAIN_Q16 (-31000) /* log2 of the step, over the residual's size for each pulse */
+#define FIRST_GAIN_SLOPE_Q16 (-5000)
+#define BOOST_Q16 (-217700)     /* log2 of what white noise loses in amplitude: a tenth */
+#define BOOST_SLOPE_Q16 (-6554) /* for each pulse */
 
 typedef struct candidate {
-    int16_t error;
-    int8_t pulses;
-    uint8_t parent;
+    int32_t error;
+    int32_t wanted;
+    int32_t pulses;
+    uint32_t parent;
 } candidate;
 
 /* One subframe's search. */
 typedef struct tree {
     acelp_search_work *work;
-    const int16_t *a_q12;
+    int32_t a_q12[ACELP_ORDER];
     unsigned length;
     unsigned width;
-    unsigned count; /* the pulses that there is room for */
-    int32_t lead;   /* the sum over samples of how far the best path was ahead, in 1/16 pulse */
+    int32_t count; /* the pulses that there is room for */
+    int32_t price_q8;
+    int32_t lead; /* the sum over samples of how far the best path was ahead, in 1/16 pulse */
 } tree;
 
-static void extend(const acelp_path *parent, const candidate *c, const int16_t *a_q12,
-                   acelp_path *child)
+/* How many more bits 4 more pulses take in this codebook than in one of 15: from 9 down to -6. */
+static int32_t dearness(unsigned count)
 {
-    int32_t error = c->error;
-    int32_t sum = 2048 + a_q12[0] * error;
-    child->errors[0] = c->error;
-    child->energy = parent->energy + (uint32_t)(error * error);
-    child->count = parent->count + emgc_abs(c->pulses);
-    ACELP_UNROLL
-    for (unsigned k = 1; k < ACELP_ORDER; k++) {
-        child->errors[k] = parent->errors[k - 1];
-        sum += a_q12[k] * parent->errors[k - 1];
-    }
-    child->feedback = sum >> 12;
+    count = emgc_min(count, ACELP_MAX_PULSES - 4);
+    return acelp_rank_bits[count + 4] - acelp_rank_bits[count] - 10;
 }
 
-/* Takes the paths on by sample `n`, whose residual is `target`, and returns how many there are. */
-static unsigned advance(tree *t, unsigned n, int32_t target, unsigned alive)
+EMGC_INLINE void extend(const acelp_path *restrict parent, const candidate *c,
+                        const int32_t *restrict a_q12, acelp_path *restrict child)
+{
+    int32_t error = c->error;
+    child->wanted = c->wanted;
+    child->energy = parent->energy + (uint32_t)(error * error);
+    child->count = parent->count + (int32_t)emgc_abs(c->pulses);
+    ACELP_UNROLL
+    for (unsigned k = 1; k < ACELP_ORDER - 1; k++) {
+        child->feedback_q12[k - 1] = parent->feedback_q12[k] + a_q12[k] * error;
+    }
+    child->feedback_q12[ACELP_ORDER - 2] = a_q12[ACELP_ORDER - 1] * error;
+}
+
+/* Takes the paths on by sample `n`, and returns how many there are. Each offers two candidates:
+ * the numbers of pulses on either side of what it wants, less half the price. */
+EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
 {
     acelp_search_work *work = t->work;
     const acelp_path *paths = work->paths[n & 1];
 
-    /* A path `ahead` of its share is charged PRICE ahead + STIFFNESS ahead^2 / horizon, from the
-     * foot of that parabola up. */
+    /* A path `ahead` of its share is charged price ahead + STIFFNESS ahead^2 / horizon, from the
+     * foot of that parabola up, and the price of what it will want at the next sample. */
+    bool last = n + 1 == t->length;
     uint32_t horizon = t->length + 3 - n;
-    uint32_t charge_q8 = n + 1 < t->length ? STIFFNESS * acelp_inverse_q8[horizon] : 0;
-    int32_t share_q4 = (int32_t)(t->count * work->progress_q15[n] >> 11);
-    int32_t foot_q4 = share_q4 - (int32_t)(horizon * (PRICE_Q8 / STIFFNESS) >> 5);
+    uint32_t charge_q8 = last ? 0 : STIFFNESS * (uint32_t)acelp_inverse_q8[horizon];
+    uint32_t price_q8 = last ? 0 : (uint32_t)t->price_q8;
+    int32_t share_q4 = t->count * work->progress_q15[n] >> 11;
+    int32_t foot_q4 = share_q4 - (int32_t)(horizon * price_q8 * (256 / STIFFNESS) >> 13);
 
     candidate candidates[2 * ACELP_MAX_PATHS];
-    uint32_t ranks[ACELP_MAX_PATHS + 2]; /* rising, after a 0 that stops the insertion */
-    ranks[0] = 0;
-    unsigned kept = 0;
-    unsigned tag = 0;
-    uint32_t worst = UINT32_MAX;
-    for (unsigned p = 0; p < alive; p++) {
-        int32_t wanted = target - paths[p].feedback;
-        int32_t size = (int32_t)emgc_abs(wanted);
-        int32_t most = (size - PRICE_Q8 / 2 + PULSE) >> 8;
-        most = (int32_t)emgc_min(emgc_max((uint32_t)most, 1), t->count - paths[p].count);
-        for (int32_t pulses = most > 0 ? most - 1 : 0; pulses <= most; pulses++) {
+    uint32_t ranks[1 + ACELP_MAX_PATHS]; /* rising, after a 0 that stops the insertion */
+    for (unsigned p = 0; p <= t->width; p++) {
+        ranks[p] = p > 0 ? UINT32_MAX : 0;
+    }
+    uint32_t tag = 0;
+    for (uint32_t p = 0; p < alive; p++) {
+        const acelp_path *path = &paths[p];
+        int32_t sign = path->wanted < 0 ? -1 : 1;
+        int32_t size = sign * path->wanted;
+        int32_t pulses = (int32_t)emgc_max((uint32_t)(size - t->price_q8 / 2 + PULSE) >> 8, 1);
+        pulses = (int32_t)emgc_min((uint32_t)pulses, (uint32_t)(t->count - path->count));
+        ACELP_UNROLL
+        for (unsigned side = 0; side < 2 && pulses >= 0; side++, pulses--) {
             int32_t error = size - PULSE * pulses;
-            error = error < MAX_ERROR ? error : MAX_ERROR;
-            int32_t ahead_q4 = 16 * ((int32_t)paths[p].count + pulses) - foot_q4;
-            uint32_t rank = paths[p].energy + (uint32_t)(error * error);
-            rank += ahead_q4 > 0 ? (uint32_t)(ahead_q4 * ahead_q4) * charge_q8 : 0;
+            error = sign * (error < MAX_ERROR ? error : MAX_ERROR);
+            int32_t wanted =
+                work->targets[n + 1] - ((path->feedback_q12[0] + t->a_q12[0] * error + 2048) >> 12);
+            int32_t ahead_q4 = 16 * (path->count + pulses) - foot_q4;
+            ahead_q4 = ahead_q4 > 0 ? ahead_q4 : 0;
+            uint32_t rank = path->energy + (uint32_t)(error * error) +
+                            (uint32_t)(ahead_q4 * ahead_q4) * charge_q8 +
+                            emgc_abs(wanted) * price_q8;
             rank = rank >> TAG_BITS << TAG_BITS | tag;
-            if (rank >= worst) {
-                continue;
+            uint32_t *slot = ranks + t->width;
+            if (rank < *slot) {
+                candidate *c = &candidates[tag++];
+                c->error = error;
+                c->wanted = wanted;
+                c->pulses = sign * pulses;
+                c->parent = p;
+                for (; slot[-1] > rank; slot--) {
+                    slot[0] = slot[-1];
+                }
+                *slot = rank;
             }
-            candidates[tag].error = (int16_t)(wanted < 0 ? -error : error);
-            candidates[tag].pulses = (int8_t)(wanted < 0 ? -pulses : pulses);
-            candidates[tag++].parent = (uint8_t)p;
-            kept += kept < t->width;
-            uint32_t *slot = ranks + kept;
-            for (; slot[-1] > rank; slot--) {
-                slot[0] = slot[-1];
-            }
-            *slot = rank;
-            worst = kept < t->width ? UINT32_MAX : ranks[kept];
         }
     }
     acelp_path *children = work->paths[~n & 1];
-    for (unsigned p = 0; p < kept; p++) {
+    alive = emgc_min(tag, t->width);
+    for (unsigned p = 0; p < alive; p++) {
         const candidate *c = &candidates[ranks[p + 1] & ((1U << TAG_BITS) - 1)];
+        work->branches[n][p].parent = (uint8_t)c->parent;
+        work->branches[n][p].pulses = (int8_t)c->pulses;
         extend(&paths[c->parent], c, t->a_q12, &children[p]);
-        work->parents[n][p] = c->parent;
-        work->pulses[n][p] = c->pulses;
     }
-    t->lead += 16 * (int32_t)children[0].count - share_q4;
-    return kept;
+    t->lead += 16 * children[0].count - share_q4;
+    return alive;
 }
 
-/* Searches at one gain, and returns the energy of the best path's error. */
-static uint32_t descend(tree *t, unsigned gain)
+/* Searches a codebook at one gain, and returns the energy of the best path's error. */
+static uint32_t descend(tree *t, unsigned count, unsigned gain)
 {
     acelp_search_work *work = t->work;
-    emgc_zero(&work->paths[0][0], sizeof(acelp_path));
+    t->count = (int32_t)count;
+    t->price_q8 = PRICE_Q8 + PRICE_SLOPE_Q8 * dearness(count);
     t->lead = 0;
 
     /* 256 / step = 2^(7 - (gain + 4) / 4). The clamp is far above any pile of pulses. */
     int32_t factor_q15 = acelp_quarter_octaves_q14[(0U - gain) & 3];
-    int down = (int)((gain + 3) >> 2) - 7;
-    int32_t most = down < 8 ? 1 << (20 + down) : ACELP_LIMIT_Q4;
-    unsigned alive = 1;
-    for (unsigned n = 0; n < t->length; n++) {
-        int32_t x = emgc_clamp(work->residual_q4[n], -most, most);
-        x = down < 0 ? emgc_shl(x, (unsigned)-down) : x >> down;
-        alive = advance(t, n, emgc_mul_q15(x, factor_q15), alive);
+    unsigned octave = (gain + 3) >> 2;
+    unsigned up = octave < 7 ? 7 - octave : 0;
+    unsigned down = octave + up - 7;
+    int32_t most = 0xFFFF >> up;
+    for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
+        int32_t x = emgc_clamp(work->residual_q4[n] >> down, -most, most);
+        work->targets[n] = emgc_shl(x, up) * factor_q15 >> 15;
+    }
+    work->targets[ACELP_SUBFRAME] = 0;
+
+    emgc_zero(&work->paths[0][0], sizeof(acelp_path));
+    work->paths[0][0].wanted = work->targets[0];
+    for (unsigned n = 0, alive = 1; n < t->length; n++) {
+        alive = advance(t, n, alive);
     }
     return work->paths[t->length & 1][0].energy;
 }
@@ -134,20 +162,25 @@ static uint32_t descend(tree *t, unsigned gain)
 static void trace_back(const tree *t, int8_t *pulses)
 {
     unsigned path = 0;
-    for (unsigned n = t->length; n-- > 0; path = t->work->parents[n][path]) {
-        pulses[n] = t->work->pulses[n][path];
+    for (unsigned n = t->length; n-- > 0; path = t->work->branches[n][path].parent) {
+        pulses[n] = t->work->branches[n][path].pulses;
     }
 }
 
-/* Fills in `progress_q15`, and returns the sum of the residual's sizes. */
-static uint64_t survey(acelp_search_work *work)
+/* The least squared error comes with too little power, by about the power of the error. This
+ * raises the residual to make up for it, so that RMS and ARV are kept; it costs 0.03 dB. Then it
+ * fills in `progress_q15`, and returns the sum of the residual's sizes. */
+static uint64_t survey(acelp_search_work *work, unsigned count, int32_t flatness_q15)
 {
+    uint32_t loss_q15 = emgc_exp2((15 << 16) + BOOST_Q16 + BOOST_SLOPE_Q16 * ((int32_t)count - 15));
+    int32_t boost_q15 = (int32_t)loss_q15 * flatness_q15 >> 15;
     uint64_t total = 0;
     for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
+        work->residual_q4[n] += emgc_mul_q15(work->residual_q4[n], boost_q15);
         total += emgc_abs(work->residual_q4[n]);
     }
     unsigned down = emgc_bit_length64(total >> 15);
-    uint32_t scale_q15 = emgc_fraction(1, (uint32_t)(total >> down) + 2, 30);
+    uint32_t scale_q15 = (1U << 30) / ((uint32_t)(total >> down) + 1);
     uint32_t sum = 0;
     for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
         sum += emgc_abs(work->residual_q4[n]) >> down;
@@ -156,64 +189,21 @@ static uint64_t survey(acelp_search_work *work)
     return total;
 }
 
-/* The fraction and gain that take the most energy off the residual. That is the right measure:
- * the pulses then have that much less to match, through whatever filter. */
-static void search_adaptive(acelp_frame *frame, unsigned s, int32_t *residual_q4,
-                            acelp_subframe *subframe)
-{
-    const int32_t *vector = frame->excitation_q4 + ACELP_FRAME + s * ACELP_SUBFRAME;
-    uint32_t any = 0;
-    for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
-        any |= emgc_abs(residual_q4[n]);
-    }
-    unsigned down = emgc_bit_length(any >> 10);
-    int32_t best = 0;
-    for (uint8_t fraction = 0; fraction < 1U << ACELP_FRACTION_BITS; fraction++) {
-        emgc_acelp_recall(frame, s, fraction);
-        int32_t before = 0;
-        int32_t product = 0;
-        int32_t energy = 0;
-        for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
-            int32_t wanted = residual_q4[n] >> down;
-            int32_t offered = emgc_clamp(vector[n] >> down, -4096, 4096);
-            before += wanted * wanted;
-            product += wanted * offered;
-            energy += offered * offered;
-        }
-        for (uint8_t adaptive = 1; adaptive < 1U << ACELP_ADAPTIVE_BITS; adaptive++) {
-            int32_t gain_q15 = acelp_adaptive_gains_q15[adaptive];
-            int32_t saved = emgc_mul_q15(2 * product - emgc_mul_q15(energy, gain_q15), gain_q15);
-            if (saved > best && saved > before >> 3) { /* an eighth pays for the fraction */
-                best = saved;
-                subframe->adaptive = adaptive;
-                subframe->fraction = fraction;
-            }
-        }
-    }
-    if (subframe->adaptive != 0) {
-        emgc_acelp_recall(frame, s, subframe->fraction);
-        int32_t gain_q15 = acelp_adaptive_gains_q15[subframe->adaptive];
-        for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
-            residual_q4[n] = emgc_acelp_limit(residual_q4[n] - emgc_mul_q15(vector[n], gain_q15));
-        }
-    }
-}
-
 static uint32_t gain_length(const acelp_frame *frame, unsigned gain)
 {
     return frame->has_gain ? emgc_acelp_near_length(gain, frame->channel->gain, ACELP_GAIN_BITS)
                            : ACELP_GAIN_BITS;
 }
 
-/* Starts at a gain that suits the residual, and goes on to those beside the best so far. Sending
- * no pulses is the choice to beat only when there is no room for any. */
-static void search_pulses(const acelp_frame *frame, uint32_t room, unsigned tries, tree *t,
-                          acelp_subframe *subframe)
+/* Starts at a gain that suits the residual, and goes on to those beside the best so far. */
+static void search_pulses(const acelp_frame *frame, uint32_t room, unsigned tries,
+                          int32_t flatness_q15, tree *t, acelp_subframe *subframe)
 {
-    uint64_t total = survey(t->work);
-    unsigned typical = emgc_acelp_pulse_count(room - emgc_min(room, 3));
+    unsigned typical = emgc_acelp_pulse_count(room - 3);
+    uint64_t total = survey(t->work, typical, flatness_q15);
     int32_t step_q16 = emgc_log2_q16(total + 1) - emgc_log2_q16(emgc_max(typical, 1));
-    int32_t gain = emgc_clamp(((step_q16 + FIRST_GAIN_Q16 + 8192) >> 14) - 8, 0, ACELP_MAX_GAIN);
+    step_q16 += FIRST_GAIN_Q16 + FIRST_GAIN_SLOPE_Q16 * dearness(typical);
+    int32_t gain = emgc_clamp(((step_q16 + 8192) >> 14) - 8, 0, ACELP_MAX_GAIN);
     int32_t lowest = gain;
     int32_t highest = gain;
     int32_t least_q16 = INT32_MAX;
@@ -222,9 +212,8 @@ static void search_pulses(const acelp_frame *frame, uint32_t room, unsigned trie
     for (unsigned n = 0; n < tries || (overloaded && n < tries + EXTRA_GAINS); n++) {
         uint32_t length = gain_length(frame, (unsigned)gain);
         if (length <= room) {
-            t->count = emgc_acelp_pulse_count(room - length);
-            uint32_t energy = descend(t, (unsigned)gain);
-            int32_t error_q16 = emgc_log2_q16(energy + 1) + gain * (32768 - GAIN_BIAS_Q16);
+            uint32_t energy = descend(t, emgc_acelp_pulse_count(room - length), (unsigned)gain);
+            int32_t error_q16 = emgc_log2_q16(energy + 1) + gain * 32768;
             if (error_q16 < least_q16) {
                 least_q16 = error_q16;
                 overloaded = energy > OVERLOAD;
@@ -243,8 +232,9 @@ static void search_pulses(const acelp_frame *frame, uint32_t room, unsigned trie
     }
 }
 
-void emgc_acelp_search(acelp_frame *frame, unsigned s, const acelp_effort *effort,
-                       acelp_search_work *work, acelp_subframe *subframe)
+void emgc_acelp_search(acelp_frame *frame, unsigned s, int32_t flatness_q15,
+                       const acelp_effort *effort, acelp_search_work *work,
+                       acelp_subframe *subframe)
 {
     emgc_zero(subframe, sizeof *subframe);
     subframe->gain = frame->channel->gain;
@@ -255,16 +245,18 @@ void emgc_acelp_search(acelp_frame *frame, unsigned s, const acelp_effort *effor
     emgc_acelp_residual(frame, s, work->residual_q4);
     if (frame->plan.lag != 0) {
         if (room >= ACELP_LEAST_SUBFRAME_BITS + ACELP_FRACTION_BITS) {
-            search_adaptive(frame, s, work->residual_q4, subframe);
+            emgc_acelp_find_adaptive(frame, s, work->residual_q4, subframe);
         }
         room -= ACELP_ADAPTIVE_BITS + (subframe->adaptive ? ACELP_FRACTION_BITS : 0U);
     }
     tree t;
     t.work = work;
-    t.a_q12 = frame->a_q12[s];
+    for (unsigned k = 0; k < ACELP_ORDER; k++) {
+        t.a_q12[k] = frame->a_q12[s][k];
+    }
     t.length = emgc_min(frame->length - s * ACELP_SUBFRAME, ACELP_SUBFRAME);
     t.width = effort->paths;
-    search_pulses(frame, room, effort->gains, &t, subframe);
+    search_pulses(frame, room, effort->gains, flatness_q15, &t, subframe);
 }
 
 #endif
