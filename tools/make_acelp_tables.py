@@ -12,16 +12,17 @@ from numpy.typing import NDArray
 FRAME = 160
 SUBFRAME = 40
 RANK_LOW_BITS = 60
+PEAKS = (60, 120, 80)  # of the windows: for each set of LSFs, and for both at once
 PHASES = 6
 TAPS = 8
 ADAPTIVE_GAINS = (0, 0.4, 0.65, 0.9)
 
 
 def windows() -> NDArray[np.float64]:
-    """Two parabolas each, which meet at the middle of subframe 2 and the start of subframe 4."""
+    """Two parabolas each, which meet at its peak."""
     middle = np.arange(FRAME) + 0.5
     rise = np.array(
-        [np.minimum(middle / peak, (FRAME - middle) / (FRAME - peak)) for peak in (60, 120)]
+        [np.minimum(middle / peak, (FRAME - middle) / (FRAME - peak)) for peak in PEAKS]
     )
     return np.asarray(rise * (2 - rise))
 
@@ -98,7 +99,7 @@ typedef struct acelp_rank {{
 /* 1 / n, from n = 2 */
 {table("uint8_t acelp_inverse_q8[]", inverses)}
 
-/* u (2 - u), where u runs from 0 up to 1 at sample 60 or 120, and down to 0. */
+/* u (2 - u), where u runs from 0 up to 1 at one of the samples {PEAKS}, and down to 0. */
 {table(f"int16_t acelp_windows_q15[][{FRAME}]", windows() * 32767)}
 
 #endif""")

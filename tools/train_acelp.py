@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from make_acelp_tables import FRAME, braces, table, windows
 from numpy.typing import NDArray
-from scipy.signal import resample_poly
+from scipy.signal import lfilter, resample_poly
 
 import emgc
 
@@ -28,6 +28,8 @@ INNER_BITS = (2, 3, 3, 3, 2)
 PACKET_FRAMES = 4  # so a quarter of the frames have none before them
 MOST_FRAMES = 3000  # of one signal, over all its channels, so that no recording outweighs the rest
 CODING_NOISE = 0.25  # the error in a decoded neighbour, over the power of its excitation
+FLOORS = (2.0**-7, 2.0**-9, 2.0**-9, 2.0**-14)  # as the encoder sets them at each rate
+WINDOWS = windows()[:2]
 ROUNDS = 3
 LLOYD_STEPS = 12
 
@@ -53,15 +55,18 @@ class Signal:
     above: list[int | None]  # for inner channels, whose left neighbour is the channel before
 
 
-def analyse(frames: Floats) -> tuple[Floats, Floats]:
-    """The two sets of LSFs of each frame, and the power that they leave unpredicted."""
-    windowed = frames[..., None, :] * windows()
+def analyse(frames: Floats, floor: Floats | float) -> tuple[Floats, Floats]:
+    """The two sets of LSFs of each frame, and the power that they leave unpredicted.
+
+    `floor` is the white noise that is added, over the frame's power.
+    """
+    windowed = frames[..., None, :] * WINDOWS
     lags = [(windowed[..., k:] * windowed[..., : FRAME - k]).sum(-1) for k in range(ORDER + 1)]
     r = np.stack(lags, -1)
-    r[..., 0] = r[..., 0] * (1 + 2.0**-20) + 1e-9
+    r[..., 0] = r[..., 0] * (1 + floor) + 1e-9
     toeplitz = r[..., np.abs(np.subtract.outer(range(ORDER), range(ORDER)))]
     a = -np.linalg.solve(toeplitz, r[..., 1:, None])[..., 0]
-    power = (r[..., 0] + (a * r[..., 1:]).sum(-1)) / (windows() ** 2).sum(-1)
+    power = (r[..., 0] + (a * r[..., 1:]).sum(-1)) / (WINDOWS**2).sum(-1)
     angles = []
     for sign in (1, -1):  # the roots of A(z) +- z^-11 A(1 / z)
         companion = np.zeros((*a.shape[:-1], ORDER + 1, ORDER + 1)) + np.eye(ORDER + 1, k=-1)
@@ -81,6 +86,7 @@ def model(x: Floats, grid: NDArray[np.int64] | None, rng: np.random.Generator) -
     keep = rng.permutation(packets.shape[2])[: -(-MOST_FRAMES // (PACKET_FRAMES * len(order)))]
     frames = packets[:, :, keep] - packets[:, :, keep].mean(-1, keepdims=True)
 
+    floors = rng.choice(FLOORS, (len(keep), 1))
     lsf, above = [], []
     for place, (row, column) in enumerate(np.argwhere(cells >= 0)):
         up = int(places[row - 1, column]) if row else -1
@@ -88,9 +94,10 @@ def model(x: Floats, grid: NDArray[np.int64] | None, rng: np.random.Generator) -
         near = [up, place - 1, up - 1, up + 1] if up >= 0 else []
         near += range(place - 1, place - 1 - NEIGHBOURS, -1)
         near = [n for n in dict.fromkeys(near) if 0 <= n < place][:NEIGHBOURS]
-        others = np.moveaxis(frames[near], 0, -1)
-        own = frames[place] - (others @ (np.linalg.pinv(others) @ frames[place, ..., None]))[..., 0]
-        found, power = analyse(own)
+        white = lfilter([1, -1, 0.25], 1, frames[[place, *near]])
+        weights = np.linalg.pinv(np.moveaxis(white[1:], 0, -1)) @ white[0, ..., None]
+        own = frames[place] - (np.moveaxis(frames[near], 0, -1) @ weights)[..., 0]
+        found, power = analyse(own, floors)
         lsf.append(found)
         frames[place] += rng.normal(size=own.shape) * np.sqrt(CODING_NOISE * power)[..., None]
     return Signal(np.array(lsf), above)

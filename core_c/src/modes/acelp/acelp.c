@@ -12,13 +12,6 @@
 static const uint16_t frame_bits[] = {244, 184, 404};
 #define RATES (sizeof frame_bits / sizeof *frame_bits)
 
-/* By emgc_effort. */
-static const acelp_effort efforts[] = {
-    {.paths = 4, .gains = 3, .lags = 128},
-    {.paths = 2, .gains = 2, .lags = 32},
-    {.paths = ACELP_MAX_PATHS, .gains = 5, .lags = 128},
-};
-
 /* What one packet's frames have in common. */
 typedef struct packet {
     acelp_frame frame;
@@ -42,7 +35,7 @@ static size_t packet_size(uint32_t channels)
 static bool code_header(packet *p)
 {
     acelp_frame *frame = &p->frame;
-    p->rate = emgc_acelp_field(&frame->bits, p->rate, RATE_BITS);
+    p->rate = emgc_bits_field(&frame->bits, p->rate, RATE_BITS);
     bool valid = p->rate < RATES && emgc_acelp_code_layout(&frame->bits, p->channels, p->count);
     frame->end = frame->bits.position;
     frame->first = true;
@@ -116,7 +109,7 @@ EMGC_COLD static void init(void *state, const emgc_config *config, const emgc_la
 {
     encoder *e = state;
     packet *p = e->packet = (packet *)(e + 1);
-    e->effort = &efforts[config->effort];
+    e->effort = &emgc_acelp_efforts[config->effort];
     p->rate = choose_rate(config, layout);
     p->count = config->format.channels;
     emgc_acelp_arrange(config, p->channels);
@@ -167,7 +160,7 @@ static void finish(void *state, uint32_t budget, emgc_payload *payload)
     }
     payload->size = (frame->end + 7) / 8;
     while (frame->bits.position < frame->end) {
-        emgc_acelp_flag(&frame->bits, false);
+        emgc_bits_flag(&frame->bits, false);
     }
 }
 

@@ -29,16 +29,17 @@ int32_t emgc_acelp_find_offset(const acelp_frame *frame, uint32_t *slack)
 
 /* A filter much sharper than the pulses can steer does harm: where they run short, its ringing is
  * louder than the signal. So white noise is added first, 3 dB lower for each 32 bits of room. */
-void emgc_acelp_find_envelope(const acelp_frame *frame, acelp_analysis_work *work,
+void emgc_acelp_find_envelope(const acelp_frame *frame, acelp_analysis_work *work, unsigned windows,
                               acelp_envelope *envelope, int32_t *flatness_q15)
 {
     const int32_t *own = frame->own_q4 + ACELP_ORDER;
     int16_t *scaled = work->spectrum.scaled + ACELP_ORDER;
     uint32_t floor_bits = 2 + emgc_min((frame->end - frame->bits.position) >> 5, 12);
     emgc_zero(work->spectrum.scaled, ACELP_ORDER * sizeof *scaled);
-    for (unsigned half = 0; half < 2; half++) {
+    for (unsigned half = 0; half < windows; half++) {
+        const int16_t *window_q15 = acelp_windows_q15[windows == 1 ? 2 : half];
         for (unsigned n = 0; n < frame->length; n++) {
-            work->spectrum.windowed[n] = emgc_mul_q15(own[n], acelp_windows_q15[half][n]);
+            work->spectrum.windowed[n] = emgc_mul_q15(own[n], window_q15[n]);
         }
         emgc_lpc_scale(work->spectrum.windowed, frame->length, scaled);
         int64_t sums[ACELP_ORDER + 1];
@@ -49,16 +50,9 @@ void emgc_acelp_find_envelope(const acelp_frame *frame, acelp_analysis_work *wor
         flatness_q15[half] = emgc_levinson(sums, ACELP_ORDER, a_q20) >> 15;
         emgc_lsf_from_lpc(a_q20, ACELP_ORDER, envelope->lsf_q15[half]);
     }
-}
-
-void emgc_acelp_residual(const acelp_frame *frame, unsigned s, int32_t *residual_q4)
-{
-    const int32_t *own = frame->own_q4 + ACELP_ORDER + s * ACELP_SUBFRAME;
-    uint32_t length = emgc_min(frame->length - s * ACELP_SUBFRAME, ACELP_SUBFRAME);
-    for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
-        residual_q4[n] =
-            n < length ? emgc_acelp_limit(own[n] + emgc_acelp_feedback(frame->a_q12[s], own + n))
-                       : 0;
+    if (windows == 1) {
+        emgc_copy(envelope->lsf_q15[1], envelope->lsf_q15[0], sizeof envelope->lsf_q15[0]);
+        flatness_q15[1] = flatness_q15[0];
     }
 }
 

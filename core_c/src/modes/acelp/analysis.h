@@ -16,15 +16,12 @@ typedef union acelp_analysis_work {
 int32_t emgc_acelp_find_offset(const acelp_frame *frame, uint32_t *slack);
 
 /* The LSFs of `own_q4`, and for each set the share of the power that it leaves unpredicted. */
-void emgc_acelp_find_envelope(const acelp_frame *frame, acelp_analysis_work *work,
+void emgc_acelp_find_envelope(const acelp_frame *frame, acelp_analysis_work *work, unsigned windows,
                               acelp_envelope *envelope, int32_t *flatness_q15);
 
 /* Sets frame->plan, with one of the first `lags` lags or none. Spoils this frame's part of the
  * excitation. */
 void emgc_acelp_find_plan(acelp_frame *frame, acelp_analysis_work *work, unsigned lags);
-
-/* A(z) applied to `own_q4` over subframe `s`: the excitation that would give it exactly. */
-void emgc_acelp_residual(const acelp_frame *frame, unsigned s, int32_t *residual_q4);
 
 /* Sets the subframe's `adaptive` and `fraction`, and takes what they give from `residual_q4`. */
 void emgc_acelp_find_adaptive(acelp_frame *frame, unsigned s, int32_t *residual_q4,

@@ -14,7 +14,7 @@
 #define ACELP_DELAYED ACELP_NEIGHBOURS /* the last term of a mix */
 #define ACELP_TERMS (ACELP_NEIGHBOURS + 1)
 
-#define ACELP_LIMIT_Q4 ((1 << 28) - 1) /* of every signal: the span of a 24-bit converter */
+#define ACELP_LIMIT_Q4 (1 << 28) /* of every signal: the span of a 24-bit converter */
 
 /* For the short loops of fixed length in which the time goes. */
 #if defined(__GNUC__)

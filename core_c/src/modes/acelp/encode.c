@@ -2,6 +2,12 @@
 
 #if EMGC_WITH_ACELP
 
+const acelp_effort emgc_acelp_efforts[] = {
+    {.windows = 2, .paths = 6, .gains = 3, .lags = 128},
+    {.windows = 1, .paths = 2, .gains = 2, .lags = 32},
+    {.windows = 2, .paths = ACELP_MAX_PATHS, .gains = 5, .lags = 128},
+};
+
 static void encode_offset(acelp_frame *frame)
 {
     uint32_t slack;
@@ -15,10 +21,11 @@ static void encode_offset(acelp_frame *frame)
 }
 
 /* An inner channel that is unlike its neighbours, through a bad contact say, goes on its own. */
-static void encode_envelope(acelp_frame *frame, acelp_analysis_work *work, int32_t *flatness_q15)
+static void encode_envelope(acelp_frame *frame, acelp_analysis_work *work, unsigned windows,
+                            int32_t *flatness_q15)
 {
     acelp_envelope wanted;
-    emgc_acelp_find_envelope(frame, work, &wanted, flatness_q15);
+    emgc_acelp_find_envelope(frame, work, windows, &wanted, flatness_q15);
     acelp_envelope_code inner;
     acelp_envelope_code lone;
     inner.inner = true;
@@ -41,7 +48,13 @@ void emgc_acelp_encode_frame(acelp_frame *frame, const acelp_effort *effort, ace
     emgc_acelp_find_mix(frame, &work->mix, &mix);
     emgc_acelp_code_mix(frame, &mix);
     int32_t flatness_q15[2];
-    encode_envelope(frame, &work->analysis, flatness_q15);
+    encode_envelope(frame, &work->analysis, effort->windows, flatness_q15);
+    emgc_acelp_encode_excitation(frame, effort, flatness_q15, work);
+}
+
+void emgc_acelp_encode_excitation(acelp_frame *frame, const acelp_effort *effort,
+                                  const int32_t *flatness_q15, acelp_work *work)
+{
     emgc_acelp_find_plan(frame, &work->analysis, effort->lags);
     emgc_acelp_code_plan(frame);
     for (unsigned s = 0; s < emgc_acelp_subframes(frame); s++) {

@@ -13,7 +13,14 @@ typedef union acelp_work {
     acelp_rank ranks[ACELP_MAX_PULSES + 1];
 } acelp_work;
 
+/* By emgc_effort. */
+extern const acelp_effort emgc_acelp_efforts[];
+
 /* Codes the open frame, whose channel holds its input. */
 void emgc_acelp_encode_frame(acelp_frame *frame, const acelp_effort *effort, acelp_work *work);
+
+/* The part of that which follows the filters. */
+void emgc_acelp_encode_excitation(acelp_frame *frame, const acelp_effort *effort,
+                                  const int32_t *flatness_q15, acelp_work *work);
 
 #endif

@@ -36,6 +36,13 @@ static int32_t sensitivity(const int16_t *lsf_q15, unsigned i)
     return (int32_t)emgc_exp2(emgc_log2_q16((1U << 21) / below + (1U << 21) / above) / 2);
 }
 
+EMGC_INLINE uint32_t pair_error(const int32_t *target, const int32_t *unit, const int8_t *entry)
+{
+    int32_t first = (target[0] - unit[0] * entry[0]) >> 9; /* below 2^15 */
+    int32_t second = (target[1] - unit[1] * entry[1]) >> 9;
+    return (uint32_t)(first * first + second * second);
+}
+
 /* A split is LSFs 2 split and 2 split + 1 of the first set, then the same of the second. */
 uint32_t emgc_acelp_quantise(const acelp_context *context, const acelp_envelope *wanted,
                              acelp_envelope_code *code)
@@ -54,31 +61,32 @@ uint32_t emgc_acelp_quantise(const acelp_context *context, const acelp_envelope 
             unit[d] = weight * q->units_q15[context->before == NULL][split];
         }
         uint32_t least = UINT32_MAX;
-        for (unsigned e = 0; e < 1U << q->bits[split]; e++, entry += ACELP_SPLIT_SIZE) {
-            uint32_t error = 0;
-            ACELP_UNROLL
-            for (unsigned d = 0; d < ACELP_SPLIT_SIZE && error < least; d++) {
-                int32_t miss = (target[d] - unit[d] * entry[d]) >> 9; /* below 2^15 */
-                error += (uint32_t)(miss * miss);
+        const int8_t *first = entry;
+        const int8_t *best = entry;
+        for (; entry < first + (ACELP_SPLIT_SIZE << q->bits[split]); entry += ACELP_SPLIT_SIZE) {
+            uint32_t error = pair_error(target, unit, entry);
+            if (error < least) {
+                error += pair_error(target + 2, unit + 2, entry + 2);
             }
             if (error < least) {
                 least = error;
-                code->entries[split] = (uint8_t)e;
+                best = entry;
             }
         }
+        code->entries[split] = (uint8_t)((size_t)(best - first) / ACELP_SPLIT_SIZE);
         total += least >> BITS_PER_ERROR;
     }
     return total;
 }
 
-void emgc_acelp_code_envelope(acelp_bits *bits, const acelp_context *context,
+void emgc_acelp_code_envelope(emgc_bits *bits, const acelp_context *context,
                               const acelp_envelope_code *code, acelp_envelope *envelope)
 {
-    bool inner = context->above && emgc_acelp_flag(bits, code->inner);
+    bool inner = context->above && emgc_bits_flag(bits, code->inner);
     const acelp_quantiser *q = quantiser(inner);
     const int8_t *entries = q->entries;
     for (unsigned split = 0; split < ACELP_SPLITS; split++) {
-        uint32_t e = emgc_acelp_field(bits, code->entries[split], q->bits[split]);
+        uint32_t e = emgc_bits_field(bits, code->entries[split], q->bits[split]);
         int32_t unit = q->units_q15[context->before == NULL][split];
         for (unsigned d = 0; d < ACELP_SPLIT_SIZE; d++) {
             unsigned i = 2 * split + (d & 1);

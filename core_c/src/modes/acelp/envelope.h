@@ -2,8 +2,8 @@
 #ifndef EMGC_MODES_ACELP_ENVELOPE_H
 #define EMGC_MODES_ACELP_ENVELOPE_H
 
+#include "../../entropy/bits.h"
 #include "../../tables/acelp_codebooks.h"
-#include "bits.h"
 #include "channel.h"
 
 /* What a prediction is made from. Each is NULL if it is not there. */
@@ -24,7 +24,7 @@ uint32_t emgc_acelp_quantise(const acelp_context *context, const acelp_envelope 
                              acelp_envelope_code *code);
 
 /* Codes `code` and writes the LSFs that it stands for. `envelope` may be context->before. */
-void emgc_acelp_code_envelope(acelp_bits *bits, const acelp_context *context,
+void emgc_acelp_code_envelope(emgc_bits *bits, const acelp_context *context,
                               const acelp_envelope_code *code, acelp_envelope *envelope);
 
 #endif

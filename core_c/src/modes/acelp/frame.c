@@ -70,21 +70,21 @@ void emgc_acelp_open(acelp_frame *frame, acelp_channel *channels, uint32_t place
 /* The change is a floating-point number with as many digits as the encoder asks for. */
 void emgc_acelp_code_offset(acelp_frame *frame, int32_t change, uint32_t slack)
 {
-    acelp_bits *bits = &frame->bits;
+    emgc_bits *bits = &frame->bits;
     uint32_t size = emgc_abs(change);
-    if (!emgc_acelp_flag(bits, size > slack)) {
+    if (!emgc_bits_flag(bits, size > slack)) {
         return;
     }
-    bool negative = emgc_acelp_flag(bits, change < 0);
-    unsigned top = emgc_acelp_field(bits, emgc_bit_length(size >> 1), OFFSET_LENGTH_BITS);
+    bool negative = emgc_bits_flag(bits, change < 0);
+    unsigned top = emgc_bits_field(bits, emgc_bit_length(size >> 1), OFFSET_LENGTH_BITS);
     top = emgc_min(top, OFFSET_BITS - 1);
     unsigned digits = 1;
     while (OFFSET_DIGIT_BITS * digits + emgc_bit_length(slack) < top) {
         digits++;
     }
-    digits = emgc_acelp_field(bits, digits - 1, OFFSET_DIGITS_BITS) + 1;
+    digits = emgc_bits_field(bits, digits - 1, OFFSET_DIGITS_BITS) + 1;
     unsigned dropped = top - emgc_min(OFFSET_DIGIT_BITS * digits, top);
-    size = 1U << top | emgc_acelp_field(bits, size >> dropped, top - dropped) << dropped |
+    size = 1U << top | emgc_bits_field(bits, size >> dropped, top - dropped) << dropped |
            (1U << dropped) >> 1;
 
     acelp_channel *channel = frame->channel;
@@ -99,16 +99,16 @@ void emgc_acelp_code_offset(acelp_frame *frame, int32_t change, uint32_t slack)
 
 static void code_weights(acelp_frame *frame, const acelp_mix *mix)
 {
-    acelp_bits *bits = &frame->bits;
+    emgc_bits *bits = &frame->bits;
     acelp_mix *coded = &frame->channel->mix;
     bool any = false;
     for (unsigned k = 0; k < ACELP_TERMS; k++) {
         any = any || mix->weights_q3[k] != 0;
     }
-    any = frame->neighbour_count > 0 && emgc_acelp_flag(bits, any);
-    bool delayed = any && emgc_acelp_flag(bits, mix->weights_q3[ACELP_DELAYED] != 0);
+    any = frame->neighbour_count > 0 && emgc_bits_flag(bits, any);
+    bool delayed = any && emgc_bits_flag(bits, mix->weights_q3[ACELP_DELAYED] != 0);
     unsigned width = ACELP_DELAY_BITS - (frame->neighbour_count == 1);
-    coded->delay = (uint8_t)emgc_acelp_field(bits, mix->delay, delayed ? width : 0);
+    coded->delay = (uint8_t)emgc_bits_field(bits, mix->delay, delayed ? width : 0);
     for (unsigned k = 0; k < ACELP_TERMS; k++) {
         uint32_t code = ACELP_WEIGHT_BIAS;
         if (k == ACELP_DELAYED ? delayed : any && k < frame->neighbour_count) {
@@ -154,7 +154,8 @@ void emgc_acelp_code_mix(acelp_frame *frame, const acelp_mix *mix)
     /* The signal holds the prediction until a subframe adds the rest. */
     int32_t *signal_q4 = frame->channel->signal_q4;
     for (unsigned n = 0; n < ACELP_ORDER + ACELP_FRAME; n++) {
-        int32_t predicted_q4 = 2 * emgc_clamp(sums_q3[n], -ACELP_LIMIT_Q4 / 2, ACELP_LIMIT_Q4 / 2);
+        int32_t predicted_q4 =
+            2 * emgc_clamp(sums_q3[n], -ACELP_LIMIT_Q4 / 2, ACELP_LIMIT_Q4 / 2 - 1);
         frame->own_q4[n] = emgc_acelp_limit(signal_q4[n] - predicted_q4);
         if (n >= ACELP_ORDER) {
             signal_q4[n] = predicted_q4;
@@ -188,21 +189,21 @@ void emgc_acelp_code_filters(acelp_frame *frame, const acelp_envelope_code *code
 
 void emgc_acelp_code_plan(acelp_frame *frame)
 {
-    acelp_bits *bits = &frame->bits;
+    emgc_bits *bits = &frame->bits;
     acelp_plan *plan = &frame->plan;
     unsigned count = emgc_acelp_subframes(frame);
     bool uneven = false;
     for (unsigned s = 1; s < count; s++) {
         uneven = uneven || plan->shares[s] != plan->shares[0];
     }
-    uneven = emgc_acelp_flag(bits, uneven);
+    uneven = emgc_bits_flag(bits, uneven);
     for (unsigned s = 0; s < count; s++) {
-        uint32_t code = emgc_acelp_field(bits, plan->shares[s] - 1U, uneven ? SHARE_BITS : 0);
+        uint32_t code = emgc_bits_field(bits, plan->shares[s] - 1U, uneven ? SHARE_BITS : 0);
         plan->shares[s] = (uint8_t)(code + 1);
     }
     uint32_t lag = 0;
-    if (emgc_acelp_flag(bits, plan->lag != 0)) {
-        lag = emgc_acelp_field(bits, plan->lag - (uint32_t)ACELP_MIN_LAG, ACELP_LAG_BITS);
+    if (emgc_bits_flag(bits, plan->lag != 0)) {
+        lag = emgc_bits_field(bits, plan->lag - (uint32_t)ACELP_MIN_LAG, ACELP_LAG_BITS);
         lag += ACELP_MIN_LAG;
     }
     plan->lag = (uint8_t)lag;
@@ -248,33 +249,47 @@ const int32_t *emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fracti
     return vector;
 }
 
-int32_t emgc_acelp_feedback(const int16_t *a_q12, const int32_t *x_q4)
+/* The sum of a[k] x[-1 - k], rounded, and held to twice the limit of a signal. */
+EMGC_INLINE int32_t feedback(const int16_t *a_q12, const int32_t *x_q4)
 {
     int64_t sum = 1 << (FILTER_BITS - 1);
     ACELP_UNROLL
     for (int k = 0; k < ACELP_ORDER; k++) {
         sum += (int64_t)a_q12[k] * x_q4[-1 - k];
     }
-    sum >>= FILTER_BITS;
-    int32_t most = 2 * ACELP_LIMIT_Q4;
-    return sum > most ? most : sum < -most ? -most : (int32_t)sum;
+    int32_t top = (int32_t)(sum >> 32);
+    int32_t reach = 2 * ACELP_LIMIT_Q4 >> (32 - FILTER_BITS);
+    if (top < -reach || top >= reach) {
+        return top < 0 ? -2 * ACELP_LIMIT_Q4 : 2 * ACELP_LIMIT_Q4;
+    }
+    return (int32_t)(sum >> FILTER_BITS);
+}
+
+void emgc_acelp_residual(const acelp_frame *frame, unsigned s, int32_t *residual_q4)
+{
+    const int32_t *own = frame->own_q4 + ACELP_ORDER + s * ACELP_SUBFRAME;
+    uint32_t length = emgc_min(frame->length - s * ACELP_SUBFRAME, ACELP_SUBFRAME);
+    for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
+        residual_q4[n] =
+            n < length ? emgc_acelp_limit(own[n] + feedback(frame->a_q12[s], own + n)) : 0;
+    }
 }
 
 static void code_fields(acelp_frame *frame, uint32_t room, acelp_subframe *subframe)
 {
-    acelp_bits *bits = &frame->bits;
+    emgc_bits *bits = &frame->bits;
     uint32_t end = bits->position + room;
     uint32_t adaptive =
-        emgc_acelp_field(bits, subframe->adaptive, frame->plan.lag ? ACELP_ADAPTIVE_BITS : 0);
+        emgc_bits_field(bits, subframe->adaptive, frame->plan.lag ? ACELP_ADAPTIVE_BITS : 0);
     subframe->adaptive = (uint8_t)adaptive;
     subframe->fraction =
-        (uint8_t)emgc_acelp_field(bits, subframe->fraction, adaptive ? ACELP_FRACTION_BITS : 0);
+        (uint8_t)emgc_bits_field(bits, subframe->fraction, adaptive ? ACELP_FRACTION_BITS : 0);
     uint32_t gain = frame->has_gain ? emgc_acelp_near(bits, subframe->gain, frame->channel->gain,
                                                       ACELP_GAIN_BITS)
-                                    : emgc_acelp_field(bits, subframe->gain, ACELP_GAIN_BITS);
+                                    : emgc_bits_field(bits, subframe->gain, ACELP_GAIN_BITS);
     frame->channel->gain = (uint8_t)gain;
     frame->has_gain = true;
-    EMGC_ASSERT(bits->position <= end || emgc_acelp_reading(bits));
+    EMGC_ASSERT(bits->position <= end || emgc_bits_reading(bits));
     unsigned count = emgc_acelp_pulse_count(end - emgc_min(bits->position, end));
     emgc_acelp_code_pulses(bits, subframe->pulses, count, frame->ranks);
 }
@@ -300,7 +315,7 @@ void emgc_acelp_code_subframe(acelp_frame *frame, unsigned s, acelp_subframe *su
         int32_t pulse = emgc_clamp(subframe->pulses[n], -most, most); /* past the limit anyway */
         excitation[n] =
             emgc_acelp_limit(emgc_mul_q15(excitation[n], adaptive_q15) + pulse * step_q4);
-        own[n] = emgc_acelp_limit(excitation[n] - emgc_acelp_feedback(frame->a_q12[s], own + n));
+        own[n] = emgc_acelp_limit(excitation[n] - feedback(frame->a_q12[s], own + n));
         signal[n] = emgc_acelp_limit(signal[n] + own[n]);
     }
 }

@@ -6,13 +6,14 @@
  *                              ^        |                  own       signal
  *     adaptive gain x (lag) ---+--------+
  *
- * The steps below are called in their order. Each codes some fields (see bits.h) and acts on them;
- * between steps, the encoder looks at the frame to choose what comes next.
+ * The steps below are called in their order. Each codes some fields (see entropy/bits.h) and acts
+ * on them; between steps, the encoder looks at the frame to choose what comes next.
  */
 #ifndef EMGC_MODES_ACELP_FRAME_H
 #define EMGC_MODES_ACELP_FRAME_H
 
 #include "envelope.h"
+#include "near.h"
 #include "pulses.h"
 
 #define ACELP_WEIGHT_BITS 5
@@ -51,7 +52,7 @@ typedef struct acelp_subframe {
 
 typedef struct acelp_frame {
     /* Set by the caller. */
-    acelp_bits bits;
+    emgc_bits bits;
     uint32_t end;      /* the position that the frame must not pass */
     uint32_t length;   /* in samples; short only at the end of a packet */
     bool first;        /* of its packet */
@@ -112,8 +113,8 @@ int32_t emgc_acelp_step_q4(unsigned gain);
  * returns it. */
 const int32_t *emgc_acelp_recall(acelp_frame *frame, unsigned s, unsigned fraction);
 
-/* The sum of a[k] x[-1 - k], rounded, within twice the limit of a signal. */
-int32_t emgc_acelp_feedback(const int16_t *a_q12, const int32_t *x_q4);
+/* A(z) applied to `own_q4` over subframe `s`: the excitation that would give it exactly. */
+void emgc_acelp_residual(const acelp_frame *frame, unsigned s, int32_t *residual_q4);
 
 /* In samples, of the delay in a mix. */
 static inline int emgc_acelp_delay(unsigned delay)
@@ -123,7 +124,7 @@ static inline int emgc_acelp_delay(unsigned delay)
 
 EMGC_INLINE int32_t emgc_acelp_limit(int32_t x_q4)
 {
-    return emgc_clamp(x_q4, -ACELP_LIMIT_Q4, ACELP_LIMIT_Q4);
+    return emgc_clamp(x_q4, -ACELP_LIMIT_Q4, ACELP_LIMIT_Q4 - 1);
 }
 
 #endif

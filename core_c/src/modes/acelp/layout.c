@@ -51,10 +51,10 @@ uint32_t emgc_acelp_layout_bits(const emgc_config *config)
     return 1 + (config->grid ? count * (3 + 2 * emgc_bit_length(count - 1)) : 0);
 }
 
-static uint16_t code_guessed(acelp_bits *bits, uint32_t value, uint32_t guess, unsigned width)
+static uint16_t code_guessed(emgc_bits *bits, uint32_t value, uint32_t guess, unsigned width)
 {
-    bool wrong = emgc_acelp_flag(bits, value != guess);
-    return (uint16_t)(wrong ? emgc_acelp_field(bits, value, width) : guess);
+    bool wrong = emgc_bits_flag(bits, value != guess);
+    return (uint16_t)(wrong ? emgc_bits_field(bits, value, width) : guess);
 }
 
 /* The numbering is expected to go on as it did down the column, or else along the row. */
@@ -69,14 +69,14 @@ static uint32_t guess_index(const acelp_channel *channel, uint32_t place)
     return place < 2 ? place : (uint16_t)(2 * near->index - far->index);
 }
 
-EMGC_COLD bool emgc_acelp_code_layout(acelp_bits *bits, acelp_channel *channels, uint32_t count)
+EMGC_COLD bool emgc_acelp_code_layout(emgc_bits *bits, acelp_channel *channels, uint32_t count)
 {
     bool mapped = false;
     for (uint32_t place = 0; place < count; place++) {
         const acelp_channel *channel = &channels[place];
         mapped = mapped || channel->index != place || channel->above > 0;
     }
-    mapped = emgc_acelp_flag(bits, mapped);
+    mapped = emgc_bits_flag(bits, mapped);
 
     channel_set placed;
     emgc_zero(&placed, sizeof placed);
@@ -91,7 +91,7 @@ EMGC_COLD bool emgc_acelp_code_layout(acelp_bits *bits, acelp_channel *channels,
         if (channel->above > place) {
             return false;
         }
-        channel->inner = channel->above > 0 && emgc_acelp_flag(bits, channel->inner);
+        channel->inner = channel->above > 0 && emgc_bits_flag(bits, channel->inner);
         channel->index = code_guessed(bits, channel->index, guess_index(channel, place), width);
         if (channel->index >= count || !add(&placed, channel->index)) {
             return false;

@@ -3,7 +3,7 @@
 #define EMGC_MODES_ACELP_LAYOUT_H
 
 #include "../../../include/emgc.h"
-#include "bits.h"
+#include "../../entropy/bits.h"
 #include "channel.h"
 
 /* Orders the channels: the grid's row by row, then the others. `channels` starts zeroed. */
@@ -13,6 +13,6 @@ void emgc_acelp_arrange(const emgc_config *config, acelp_channel *channels);
 uint32_t emgc_acelp_layout_bits(const emgc_config *config);
 
 /* Codes `index`, `above` and `inner`. False if what was read is not a layout. */
-bool emgc_acelp_code_layout(acelp_bits *bits, acelp_channel *channels, uint32_t count);
+bool emgc_acelp_code_layout(emgc_bits *bits, acelp_channel *channels, uint32_t count);
 
 #endif

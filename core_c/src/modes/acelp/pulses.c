@@ -22,6 +22,14 @@ static void step_down(acelp_rank *sizes, unsigned count)
 {
     int64_t high = 0; /* D(n, k - 1) + D(n - 1, k - 1) */
     int64_t low = 0;
+    if (sizes[count].high == 0) { /* as is usual, and twice as fast */
+        for (acelp_rank *size = sizes; size <= sizes + count; size++) {
+            int64_t old_low = size->low;
+            size->low -= low;
+            low = old_low + size->low;
+        }
+        return;
+    }
     for (acelp_rank *size = sizes; size <= sizes + count; size++) {
         int64_t old_high = size->high;
         int64_t old_low = size->low;
@@ -31,14 +39,14 @@ static void step_down(acelp_rank *sizes, unsigned count)
     }
 }
 
-static int64_t code_half(acelp_bits *bits, int64_t half, unsigned width)
+static int64_t code_half(emgc_bits *bits, int64_t half, unsigned width)
 {
     unsigned lower = emgc_min(width, PIECE_BITS);
-    uint64_t upper = emgc_acelp_field(bits, (uint32_t)(half >> PIECE_BITS), width - lower);
-    return (int64_t)(upper << PIECE_BITS | emgc_acelp_field(bits, (uint32_t)half, lower));
+    uint64_t upper = emgc_bits_field(bits, (uint32_t)(half >> PIECE_BITS), width - lower);
+    return (int64_t)(upper << PIECE_BITS | emgc_bits_field(bits, (uint32_t)half, lower));
 }
 
-static void code_rank(acelp_bits *bits, acelp_rank *rank, unsigned width)
+static void code_rank(emgc_bits *bits, acelp_rank *rank, unsigned width)
 {
     unsigned lower = emgc_min(width, ACELP_RANK_LOW_BITS);
     rank->high = code_half(bits, rank->high, width - lower);
@@ -59,9 +67,9 @@ unsigned emgc_acelp_pulse_count(uint32_t bits)
     return count;
 }
 
-void emgc_acelp_code_pulses(acelp_bits *bits, int8_t *pulses, unsigned count, acelp_rank *sizes)
+void emgc_acelp_code_pulses(emgc_bits *bits, int8_t *pulses, unsigned count, acelp_rank *sizes)
 {
-    bool reading = emgc_acelp_reading(bits);
+    bool reading = emgc_bits_reading(bits);
     unsigned width = acelp_rank_bits[count];
     acelp_rank rank;
     set(&rank, 0, 0);

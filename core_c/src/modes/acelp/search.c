@@ -15,7 +15,7 @@
 #define MAX_ERROR 4095 /* keeps the feedback, and the energy of a subframe, within 31 bits */
 #define STIFFNESS 3    /* how fast the price rises for a path that is ahead of its share */
 #define TAG_BITS 5     /* a rank ends in the number of its candidate */
-#define OVERLOAD (16U * PULSE * PULSE) /* an energy that shows that the pulses ran out */
+#define OVERLOAD (20U * PULSE * PULSE) /* an energy that shows that the pulses ran out */
 #define EXTRA_GAINS 4                  /* tried while that lasts */
 
 /* Measured optima, each for a codebook of about 15 pulses and for each step of dearness(). */
@@ -23,8 +23,10 @@
 #define PRICE_SLOPE_Q8 16
 #define FIRST_GAIN_Q16 (-31000) /* log2 of the step, over the residual's size for each pulse */
 #define FIRST_GAIN_SLOPE_Q16 (-5000)
-#define BOOST_Q16 (-217700)     /* log2 of what white noise loses in amplitude: a tenth */
-#define BOOST_SLOPE_Q16 (-6554) /* for each pulse */
+#define LOSS_Q16 (-217700)     /* log2 of what white noise loses in amplitude: a tenth */
+#define LOSS_SLOPE_Q16 (-6554) /* for each pulse */
+#define TILT_Q8 154            /* the share of that loss that goes into a tilt */
+#define PIVOT_Q8 205           /* the cosine of the frequency that the tilt leaves alone */
 
 typedef struct candidate {
     int32_t error;
@@ -44,15 +46,15 @@ typedef struct tree {
     int32_t lead; /* the sum over samples of how far the best path was ahead, in 1/16 pulse */
 } tree;
 
-/* How many more bits 4 more pulses take in this codebook than in one of 15: from 9 down to -6. */
+/* How many more bits 4 more pulses take in this codebook than in one of 15: from 11 down to -6. */
 static int32_t dearness(unsigned count)
 {
     count = emgc_min(count, ACELP_MAX_PULSES - 4);
     return acelp_rank_bits[count + 4] - acelp_rank_bits[count] - 10;
 }
 
-EMGC_INLINE void extend(const acelp_path *restrict parent, const candidate *c,
-                        const int32_t *restrict a_q12, acelp_path *restrict child)
+EMGC_INLINE void extend(const acelp_path *parent, const candidate *c, const int32_t *a_q12,
+                        acelp_path *child)
 {
     int32_t error = c->error;
     child->wanted = c->wanted;
@@ -65,11 +67,12 @@ EMGC_INLINE void extend(const acelp_path *restrict parent, const candidate *c,
     child->feedback_q12[ACELP_ORDER - 2] = a_q12[ACELP_ORDER - 1] * error;
 }
 
-/* Takes the paths on by sample `n`, and returns how many there are. Each offers two candidates:
- * the numbers of pulses on either side of what it wants, less half the price. */
-EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
+/* Takes the paths on by sample `n`, and returns how many there are. Each offers the numbers of
+ * pulses on either side of what it wants less half the price, or just none if that is negative. */
+static unsigned advance(tree *t, unsigned n, unsigned alive)
 {
     acelp_search_work *work = t->work;
+    unsigned width = EMGC_WITH_HIGH_EFFORT ? t->width : ACELP_MAX_PATHS;
     const acelp_path *paths = work->paths[n & 1];
 
     /* A path `ahead` of its share is charged price ahead + STIFFNESS ahead^2 / horizon, from the
@@ -83,7 +86,7 @@ EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
 
     candidate candidates[2 * ACELP_MAX_PATHS];
     uint32_t ranks[1 + ACELP_MAX_PATHS]; /* rising, after a 0 that stops the insertion */
-    for (unsigned p = 0; p <= t->width; p++) {
+    for (unsigned p = 0; p <= width; p++) {
         ranks[p] = p > 0 ? UINT32_MAX : 0;
     }
     uint32_t tag = 0;
@@ -91,10 +94,10 @@ EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
         const acelp_path *path = &paths[p];
         int32_t sign = path->wanted < 0 ? -1 : 1;
         int32_t size = sign * path->wanted;
-        int32_t pulses = (int32_t)emgc_max((uint32_t)(size - t->price_q8 / 2 + PULSE) >> 8, 1);
+        int32_t pulses = (size + PULSE - (t->price_q8 >> 1)) >> 8;
         pulses = (int32_t)emgc_min((uint32_t)pulses, (uint32_t)(t->count - path->count));
-        ACELP_UNROLL
-        for (unsigned side = 0; side < 2 && pulses >= 0; side++, pulses--) {
+        int32_t fewest = pulses > 0 ? pulses - 1 : 0;
+        for (; pulses >= fewest; pulses--) {
             int32_t error = size - PULSE * pulses;
             error = sign * (error < MAX_ERROR ? error : MAX_ERROR);
             int32_t wanted =
@@ -105,7 +108,7 @@ EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
                             (uint32_t)(ahead_q4 * ahead_q4) * charge_q8 +
                             emgc_abs(wanted) * price_q8;
             rank = rank >> TAG_BITS << TAG_BITS | tag;
-            uint32_t *slot = ranks + t->width;
+            uint32_t *slot = ranks + width;
             if (rank < *slot) {
                 candidate *c = &candidates[tag++];
                 c->error = error;
@@ -120,7 +123,7 @@ EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
         }
     }
     acelp_path *children = work->paths[~n & 1];
-    alive = emgc_min(tag, t->width);
+    alive = emgc_min(tag, width);
     for (unsigned p = 0; p < alive; p++) {
         const candidate *c = &candidates[ranks[p + 1] & ((1U << TAG_BITS) - 1)];
         work->branches[n][p].parent = (uint8_t)c->parent;
@@ -132,7 +135,7 @@ EMGC_NOINLINE static unsigned advance(tree *t, unsigned n, unsigned alive)
 }
 
 /* Searches a codebook at one gain, and returns the energy of the best path's error. */
-static uint32_t descend(tree *t, unsigned count, unsigned gain)
+EMGC_NOINLINE static uint32_t descend(tree *t, unsigned count, unsigned gain)
 {
     acelp_search_work *work = t->work;
     t->count = (int32_t)count;
@@ -167,16 +170,31 @@ static void trace_back(const tree *t, int8_t *pulses)
     }
 }
 
-/* The least squared error comes with too little power, by about the power of the error. This
- * raises the residual to make up for it, so that RMS and ARV are kept; it costs 0.03 dB. Then it
- * fills in `progress_q15`, and returns the sum of the residual's sizes. */
-static uint64_t survey(acelp_search_work *work, unsigned count, int32_t flatness_q15)
+/* The least squared error comes with too little power, most of all where the spectrum is weak.
+ * This raises the residual, and its high frequencies, to make up for that. It costs 0.1 dB, and
+ * takes a bias of 1 to 3% out of RMS, ARV and mean frequency. */
+static void compensate(int32_t *residual_q4, unsigned count, int32_t flatness_q15)
 {
-    uint32_t loss_q15 = emgc_exp2((15 << 16) + BOOST_Q16 + BOOST_SLOPE_Q16 * ((int32_t)count - 15));
-    int32_t boost_q15 = (int32_t)loss_q15 * flatness_q15 >> 15;
+    int32_t loss_q15 =
+        (int32_t)emgc_exp2((15 << 16) + LOSS_Q16 + LOSS_SLOPE_Q16 * ((int32_t)count - 15));
+    int32_t level_q15 = loss_q15 * flatness_q15 >> 15;
+    int32_t tilt_q15 = (loss_q15 - level_q15) * TILT_Q8 >> 8;
+    level_q15 += tilt_q15 * PIVOT_Q8 >> 8;
+    int32_t before = residual_q4[0];
+    for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
+        int32_t now = residual_q4[n];
+        int32_t after = n + 1 < ACELP_SUBFRAME ? residual_q4[n + 1] : now;
+        residual_q4[n] +=
+            emgc_mul_q15(now, level_q15) - emgc_mul_q15((before + after) / 2, tilt_q15);
+        before = now;
+    }
+}
+
+/* Fills in `progress_q15`, and returns the sum of the residual's sizes. */
+static uint64_t survey(acelp_search_work *work)
+{
     uint64_t total = 0;
     for (unsigned n = 0; n < ACELP_SUBFRAME; n++) {
-        work->residual_q4[n] += emgc_mul_q15(work->residual_q4[n], boost_q15);
         total += emgc_abs(work->residual_q4[n]);
     }
     unsigned down = emgc_bit_length64(total >> 15);
@@ -200,7 +218,8 @@ static void search_pulses(const acelp_frame *frame, uint32_t room, unsigned trie
                           int32_t flatness_q15, tree *t, acelp_subframe *subframe)
 {
     unsigned typical = emgc_acelp_pulse_count(room - 3);
-    uint64_t total = survey(t->work, typical, flatness_q15);
+    compensate(t->work->residual_q4, typical, flatness_q15);
+    uint64_t total = survey(t->work);
     int32_t step_q16 = emgc_log2_q16(total + 1) - emgc_log2_q16(emgc_max(typical, 1));
     step_q16 += FIRST_GAIN_Q16 + FIRST_GAIN_SLOPE_Q16 * dearness(typical);
     int32_t gain = emgc_clamp(((step_q16 + 8192) >> 14) - 8, 0, ACELP_MAX_GAIN);

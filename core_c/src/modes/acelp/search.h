@@ -7,9 +7,10 @@
 #define ACELP_MAX_PATHS (EMGC_WITH_HIGH_EFFORT ? 16 : 2)
 
 typedef struct acelp_effort {
-    uint8_t paths; /* codewords followed at once */
-    uint8_t gains; /* tried, if none overloads */
-    uint8_t lags;  /* of the adaptive codebook, from the shortest */
+    uint8_t windows; /* for the LSFs: 2, or 1 that stands for both */
+    uint8_t paths;   /* codewords followed at once */
+    uint8_t gains;   /* tried, if none overloads */
+    uint8_t lags;    /* of the adaptive codebook, from the shortest */
 } acelp_effort;
 
 /* The beginning of a codeword. Its errors are in 1/256 of a pulse. */
