@@ -3,21 +3,6 @@
 #include "../dsp/fixed.h"
 #include "../dsp/memory.h"
 
-void emgc_plain_spill(emgc_plain_writer *writer, uint32_t value, unsigned bits)
-{
-    uint32_t word = writer->pending;
-    writer->count -= 32;
-    writer->pending = value >> (bits - writer->count);
-    writer->size += 4;
-    if (writer->size <= writer->capacity) {
-        uint8_t *out = writer->end - writer->size;
-        out[0] = (uint8_t)(word >> 24);
-        out[1] = (uint8_t)(word >> 16);
-        out[2] = (uint8_t)(word >> 8);
-        out[3] = (uint8_t)word;
-    }
-}
-
 EMGC_NOINLINE void emgc_plain_put(emgc_plain_writer *writer, uint32_t value, unsigned bits)
 {
     emgc_plain_put_inline(writer, value, bits);

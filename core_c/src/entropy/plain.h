@@ -31,18 +31,26 @@ EMGC_INLINE void emgc_plain_init(emgc_plain_writer *writer, uint8_t *end, uint32
     writer->end = end;
 }
 
-/* Stores the 32 pending bits, and keeps the part of `value` that was not among them. */
-void emgc_plain_spill(emgc_plain_writer *writer, uint32_t value, unsigned bits);
-
 /* For a loop; elsewhere emgc_plain_put() takes less code. */
 EMGC_INLINE void emgc_plain_put_inline(emgc_plain_writer *writer, uint32_t value, unsigned bits)
 {
     EMGC_ASSERT(bits < 32 && value >> bits == 0);
-    writer->pending |= value << writer->count;
-    writer->count += bits;
-    if (writer->count >= 32) {
-        emgc_plain_spill(writer, value, bits);
+    uint32_t word = writer->pending | value << writer->count;
+    uint32_t count = writer->count + bits;
+    if (count >= 32) {
+        uint32_t size = writer->size += 4;
+        if (size <= writer->capacity) {
+            uint8_t *out = writer->end - size;
+            out[0] = (uint8_t)(word >> 24);
+            out[1] = (uint8_t)(word >> 16);
+            out[2] = (uint8_t)(word >> 8);
+            out[3] = (uint8_t)word;
+        }
+        count -= 32;
+        word = value >> (bits - count);
     }
+    writer->pending = word;
+    writer->count = count;
 }
 
 void emgc_plain_put(emgc_plain_writer *writer, uint32_t value, unsigned bits);

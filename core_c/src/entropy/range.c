@@ -4,36 +4,37 @@
 
 void emgc_range_encoder_init(emgc_range_encoder *rc, uint8_t *out, uint32_t capacity)
 {
-    rc->low = rc->carry = rc->first = rc->held = rc->size = 0;
+    rc->low = rc->first = rc->held = rc->size = 0;
     rc->range = UINT32_MAX;
     rc->capacity = capacity;
     rc->out = out;
 }
 
-EMGC_INLINE void release_held(emgc_range_encoder *rc)
+EMGC_INLINE void release_held(emgc_range_encoder *rc, uint32_t carry)
 {
     uint32_t at = rc->size;
     uint32_t end = rc->size = at + rc->held;
-    for (uint32_t byte = rc->first; at != end && at < rc->capacity; byte = 0xFF) {
-        rc->out[at++] = (uint8_t)(byte + rc->carry);
+    uint32_t byte = rc->first + carry;
+    for (; at != end && at < rc->capacity; byte = 0xFF + carry) {
+        rc->out[at++] = (uint8_t)byte;
     }
-    rc->carry = 0;
 }
 
 void emgc_range_shift(emgc_range_encoder *rc)
 {
     do {
-        uint32_t top = rc->low >> 24;
-        rc->low <<= 8;
-        rc->range <<= 8;
-        if (top == 0xFF && !rc->carry && rc->held > 0) {
+        uint32_t low = (uint32_t)rc->low;
+        uint32_t carry = (uint32_t)(rc->low >> 32);
+        rc->low = (uint32_t)(low << 8);
+        if (EMGC_RARELY(low >> 24 == 0xFF && !carry && rc->held > 0)) {
             rc->held++;
         } else {
-            release_held(rc);
-            rc->first = top;
+            release_held(rc, carry);
+            rc->first = low >> 24;
             rc->held = 1;
         }
-    } while (rc->range < EMGC_RANGE_FLOOR);
+        rc->range <<= 8;
+    } while (EMGC_RARELY(rc->range < EMGC_RANGE_FLOOR));
 }
 
 void emgc_range_put_bits(emgc_range_encoder *rc, uint32_t value, unsigned bits)
@@ -75,30 +76,24 @@ void emgc_range_put_golomb(emgc_range_encoder *rc, uint32_t value, unsigned k)
  * is zero too it is left out. */
 uint32_t emgc_range_finish(emgc_range_encoder *rc)
 {
-    uint32_t step = (0U - rc->low) & (EMGC_RANGE_FLOOR - 1);
-    rc->low += step;
-    if (rc->low < step) {
-        rc->carry = 1;
-    }
-    if (rc->low != 0) {
+    rc->low += (0U - (uint32_t)rc->low) & (EMGC_RANGE_FLOOR - 1);
+    if ((uint32_t)rc->low != 0) {
         rc->range = EMGC_RANGE_FLOOR - 1;
         emgc_range_shift(rc);
     }
-    release_held(rc);
+    release_held(rc, (uint32_t)(rc->low >> 32));
     rc->held = 0;
     return rc->size;
 }
 
 /* The range holds a whole block of 2^16 values, which two bytes spell; often one of 2^24. */
-uint32_t emgc_range_seal(emgc_range_encoder *rc)
+EMGC_COLD uint32_t emgc_range_seal(emgc_range_encoder *rc)
 {
     uint32_t block = EMGC_RANGE_FLOOR;
-    if (((0U - rc->low) & (block - 1)) + block > rc->range) {
+    if (((0U - (uint32_t)rc->low) & (block - 1)) + block > rc->range) {
         block >>= 8;
     }
-    uint32_t step = (0U - rc->low) & (block - 1);
-    rc->low += step;
-    rc->carry |= rc->low < step;
+    rc->low += (0U - (uint32_t)rc->low) & (block - 1);
     rc->range = block >> 16; /* shifts a zero byte too, which stays held and releases the rest */
     emgc_range_shift(rc);
     return rc->size;

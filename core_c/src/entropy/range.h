@@ -12,6 +12,9 @@
 
 #include "../build.h"
 
+#ifndef EMGC_RARELY
+#define EMGC_RARELY(c) __builtin_expect(!!(c), 0)
+#endif
 #define EMGC_RANGE_FLOOR (1U << 24)
 #define EMGC_RANGE_MAX_BITS 16 /* of a total, and of one emgc_range_put_bits() */
 
@@ -20,9 +23,8 @@ typedef uint16_t emgc_bit_model;
 #define EMGC_BIT_EVEN 16384
 
 typedef struct emgc_range_encoder {
-    uint32_t low;
+    uint64_t low; /* bit 32 is a carry into the held bytes */
     uint32_t range;
-    uint32_t carry;
     uint32_t first; /* the first of the bytes that a carry can still change; the rest are 0xFF */
     uint32_t held;  /* how many those are */
     uint32_t size;  /* bytes before them */
@@ -41,11 +43,11 @@ EMGC_INLINE void emgc_range_put(emgc_range_encoder *rc, uint32_t start, uint32_t
 {
     EMGC_ASSERT(bits <= EMGC_RANGE_MAX_BITS && width > 0 && start + width <= 1U << bits);
     uint32_t unit = rc->range >> bits;
-    uint32_t step = unit * start;
-    rc->low += step;
-    if (rc->low < step) {
-        rc->carry = 1;
-    }
+#if defined(__ARM_ARCH_6M__) /* no long multiply, and the product fits 32 bits */
+    rc->low += unit * start;
+#else
+    rc->low += (uint64_t)unit * start;
+#endif
     rc->range = unit * width;
     if (rc->range < EMGC_RANGE_FLOOR) {
         emgc_range_shift(rc);
@@ -96,6 +98,17 @@ EMGC_INLINE void emgc_range_take(emgc_range_decoder *rc, uint32_t start, uint32_
     uint32_t unit = rc->range >> bits;
     rc->code -= unit * start;
     rc->range = unit * width;
+#if EMGC_WITH_SIMD && defined(__GNUC__) && UINTPTR_MAX > UINT32_MAX
+    /* On a PC, a branch on how many bytes to take (0 to 2) would be mispredicted. */
+    if (rc->position + 2 <= rc->size) {
+        unsigned shift = (unsigned)__builtin_clz(rc->range) & 24;
+        const uint8_t *in = rc->in + rc->position;
+        rc->code = rc->code << shift | (uint32_t)(in[0] << 8 | in[1]) >> (16 - shift);
+        rc->range <<= shift;
+        rc->position += shift / 8;
+        return;
+    }
+#endif
     while (rc->range < EMGC_RANGE_FLOOR) {
         rc->code = rc->code << 8 | (rc->position < rc->size ? rc->in[rc->position] : 0U);
         rc->position++;

@@ -5,23 +5,25 @@
 #define FIRST_SEARCHED 8U /* up to here, the nearest in number do as well */
 #define FARTHEST 33U
 
-/* The neighbour on the grid that is farthest back in number; below 2 if there is none. */
+/* How far back the lowest-numbered neighbour on the grid is; 0 if there is none. */
 EMGC_INLINE int32_t across_grid(const emgc_config *config, int32_t index)
 {
-    uint32_t columns = config->grid_columns;
-    uint32_t cells = config->grid_rows * columns;
-    int32_t across = 0;
-    for (uint32_t cell = 0; cell < cells; cell++) {
-        for (uint32_t side = 0; side < 4 && config->grid[cell] == index; side++) {
-            uint32_t away = side & 2 ? 1 : columns;
-            uint32_t next = side & 1 ? cell + away : cell - away;
-            bool beside = next < cells && (away == columns || next / columns == cell / columns);
-            if (beside && config->grid[next] >= 0 && index - config->grid[next] > across) {
-                across = index - config->grid[next];
+    const int16_t *cell = config->grid;
+    int32_t columns = config->grid_columns;
+    int32_t first = index;
+    for (uint32_t row = 0; row < config->grid_rows; row++) {
+        for (int32_t column = 0; column < columns; column++, cell++) {
+            if (*cell == index) { /* as unsigned, the -1 of an empty cell is never the least */
+                uint32_t up = (uint32_t)(row > 0 ? cell[-columns] : index);
+                uint32_t down = (uint32_t)(row + 1 < config->grid_rows ? cell[columns] : index);
+                uint32_t left = (uint32_t)cell[-(column > 0)];
+                uint32_t right = (uint32_t)cell[column + 1 < columns];
+                first = (int32_t)emgc_min(emgc_min(emgc_min(up, down), emgc_min(left, right)),
+                                          (uint32_t)index);
             }
         }
     }
-    return across;
+    return index - first;
 }
 
 /* The summed |difference| of this channel less the one `back` from it. */

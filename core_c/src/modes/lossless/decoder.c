@@ -10,8 +10,7 @@ typedef struct decoder {
     emgc_lossless_model model;
     const emgc_format *format;
     uint32_t count;
-    void *work;
-} decoder;
+} decoder; /* the channels follow */
 
 /* A period longer than the packet never comes round, so room for the packet's length will do. */
 static uint32_t period_within(uint32_t period, uint32_t count)
@@ -21,11 +20,9 @@ static uint32_t period_within(uint32_t period, uint32_t count)
 
 size_t emgc_lossless_decode_size(const emgc_format *format, uint32_t count)
 {
-    emgc_lossless_model model;
-    emgc_arena arena = {NULL, 0};
-    emgc_lossless_lay_out(&model, format->channels, EMGC_EFFORT_BEST,
-                          period_within(EMGC_MAX_HUM_PERIOD, count), &arena);
-    return arena.used;
+    size_t channel_bytes =
+        emgc_lossless_channel_bytes(EMGC_EFFORT_BEST, period_within(EMGC_MAX_HUM_PERIOD, count));
+    return sizeof(decoder) + format->channels * channel_bytes;
 }
 
 static bool get_switch(emgc_range_decoder *rc, unsigned bits)
@@ -53,9 +50,8 @@ static bool get_start(decoder *d)
         (period > 0 && period < EMGC_BLOCK_FRAMES)) {
         return false;
     }
-    emgc_arena arena = {d->work, 0};
-    emgc_lossless_lay_out(&d->model, d->format->channels, effort, period_within(period, d->count),
-                          &arena);
+    emgc_lossless_set_up(&d->model, d->format->channels, effort, period_within(period, d->count),
+                         d + 1);
     d->model.lattice = EMGC_MAX_LOW_BITS + 1;
     return true;
 }
@@ -81,8 +77,8 @@ static bool get_change(decoder *d, emgc_lossless_channel *channel)
     return true;
 }
 
-/* Reads the residuals, and puts each at its frame. Returns the differences that are known zeros. */
-static uint32_t get_residuals(decoder *d, emgc_lossless_channel *channel)
+/* The differences that are known to be zero. Sets model->count to the number of the others. */
+static uint32_t get_zeros(decoder *d, const emgc_lossless_channel *channel)
 {
     emgc_lossless_model *model = &d->model;
     uint32_t zeros = channel->kind == EMGC_BLOCK_USUAL ? 0
@@ -92,10 +88,6 @@ static uint32_t get_residuals(decoder *d, emgc_lossless_channel *channel)
     model->count = model->frames;
     for (uint32_t rest = zeros; rest != 0; rest &= rest - 1) {
         model->count--;
-    }
-    emgc_lossless_get_residuals(&d->reader, model, channel);
-    for (uint32_t t = model->frames, left = model->count; left < t; t--) {
-        model->values[t - 1] = zeros >> (t - 1) & 1 ? 0 : model->values[--left];
     }
     return zeros;
 }
@@ -150,7 +142,7 @@ static bool get_channel(decoder *d, uint32_t index, int32_t *samples)
         !get_change(d, channel)) {
         return false;
     }
-    emgc_lossless_restore(model, channel, get_residuals(d, channel));
+    emgc_lossless_restore(model, channel, &d->reader, get_zeros(d, channel));
     get_samples(d, channel, samples);
     return true;
 }
@@ -172,23 +164,22 @@ static bool get_coded(decoder *d, int32_t *samples, bool starts)
 emgc_status emgc_lossless_decode(const emgc_format *format, emgc_bytes payload, uint32_t count,
                                  int32_t *frames, void *work)
 {
-    decoder d;
-    d.format = format;
-    d.count = count;
-    d.work = work;
-    emgc_range_decoder *rc = &d.reader.range;
+    decoder *d = work;
+    d->format = format;
+    d->count = count;
+    emgc_range_decoder *rc = &d->reader.range;
     emgc_range_decoder_init(rc, payload.data, (uint32_t)payload.size);
-    d.reader.plain = (emgc_plain_reader){0, (uint32_t)payload.size, payload.data};
-    get_verbatim(&d, frames, emgc_min(count, 1));
+    d->reader.plain = (emgc_plain_reader){0, (uint32_t)payload.size, payload.data};
+    get_verbatim(d, frames, emgc_min(count, 1));
     bool coded = false;
     for (uint32_t done = 1; done < count; done += EMGC_BLOCK_FRAMES) {
         int32_t *samples = frames + done * format->channels;
-        d.model.frames = emgc_min(count - done, EMGC_BLOCK_FRAMES);
+        d->model.frames = emgc_min(count - done, EMGC_BLOCK_FRAMES);
         bool change = get_switch(rc, done == 1 ? 1 : EMGC_VERBATIM_SWITCH_BITS);
         coded ^= change;
         if (!coded) {
-            get_verbatim(&d, samples, d.model.frames);
-        } else if (!get_coded(&d, samples, change)) {
+            get_verbatim(d, samples, d->model.frames);
+        } else if (!get_coded(d, samples, change)) {
             return EMGC_ERR_CORRUPT;
         }
         if (emgc_range_overrun(rc)) {
@@ -196,7 +187,7 @@ emgc_status emgc_lossless_decode(const emgc_format *format, emgc_bytes payload, 
         }
     }
     /* The range decoder has read 4 bytes ahead, of which the sealed code has 1 or 2. */
-    uint32_t least = rc->position - 3 + (d.reader.plain.used + 7) / 8;
+    uint32_t least = rc->position - 3 + (d->reader.plain.used + 7) / 8;
     return payload.size - least <= 1 ? EMGC_OK : EMGC_ERR_CORRUPT;
 }
 

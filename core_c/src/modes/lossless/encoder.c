@@ -26,17 +26,19 @@
 #define MASK_WORTH_BITS 36
 #define STILL_WORTH_BLOCKS 32
 
+#define HELD_FRAMES (1 + EMGC_BLOCK_FRAMES)
+
 typedef struct encoder {
     emgc_lossless_writer writer;
     bool coded; /* the last block was */
     const emgc_config *config;
     uint32_t capacity;
     uint32_t finest_step;
-    uint32_t done;   /* frames in the payload */
-    int32_t *frames; /* the frame before the block, then the block */
-    int32_t *next;   /* where the next sample goes */
+    uint32_t done; /* frames in the payload */
+    int32_t *next; /* where the next sample goes */
     int32_t *full;
     emgc_lossless_model model;
+    int32_t frames[]; /* the frame before the block, then the block; the channels follow */
 } encoder;
 
 static uint32_t verbatim_bytes(const emgc_format *format, uint32_t frames)
@@ -44,33 +46,23 @@ static uint32_t verbatim_bytes(const emgc_format *format, uint32_t frames)
     return (frames * format->channels * format->bits + 7) / 8;
 }
 
-EMGC_INLINE uint32_t choose_hum_period(const emgc_config *config, uint32_t packet_samples)
+EMGC_COLD EMGC_NOINLINE static uint32_t choose_hum_period(const emgc_config *config,
+                                                          uint32_t packet_samples)
 {
-    uint32_t period =
-        (emgc_epoch_samples(&config->format) + HUM_PERIODS_A_SECOND / 2) / HUM_PERIODS_A_SECOND;
+    uint32_t period = emgc_divide32(emgc_epoch_samples(&config->format) + HUM_PERIODS_A_SECOND / 2,
+                                    HUM_PERIODS_A_SECOND);
     bool dense = config->effort == EMGC_EFFORT_FAST && config->format.channels >= DENSE_CHANNELS;
     bool fits = period >= EMGC_BLOCK_FRAMES && period <= EMGC_MAX_HUM_PERIOD &&
                 period * LEAST_HUM_PERIODS <= packet_samples;
     return fits && !dense ? period : 0;
 }
 
-/* With `state` NULL, it only measures. */
-EMGC_COLD static size_t lay_out(encoder *e, void *state, const emgc_config *config,
-                                const emgc_layout *layout)
-{
-    emgc_arena arena = {state, 0};
-    emgc_take(&arena, sizeof *e);
-    e->frames =
-        emgc_take(&arena, sizeof(int32_t) * (1 + EMGC_BLOCK_FRAMES) * config->format.channels);
-    emgc_lossless_lay_out(&e->model, config->format.channels, config->effort,
-                          choose_hum_period(config, layout->packet_samples), &arena);
-    return arena.used;
-}
-
 EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout)
 {
-    encoder e;
-    layout->state_bytes = lay_out(&e, NULL, config, layout);
+    size_t channel_bytes = emgc_lossless_channel_bytes(
+        config->effort, choose_hum_period(config, layout->packet_samples));
+    layout->state_bytes =
+        sizeof(encoder) + config->format.channels * (sizeof(int32_t) * HELD_FRAMES + channel_bytes);
     layout->payload_bytes =
         verbatim_bytes(&config->format, layout->packet_samples) + WORST_GROWTH_BYTES;
     if (layout->budget_bytes != 0) {
@@ -82,7 +74,10 @@ EMGC_COLD static emgc_status plan(const emgc_config *config, emgc_layout *layout
 EMGC_COLD static void init(void *state, const emgc_config *config, const emgc_layout *layout)
 {
     encoder *e = state;
-    lay_out(e, state, config, layout);
+    uint32_t channels = config->format.channels;
+    emgc_lossless_set_up(&e->model, channels, config->effort,
+                         choose_hum_period(config, layout->packet_samples),
+                         e->frames + HELD_FRAMES * channels);
     e->config = config;
     e->capacity = layout->payload_bytes;
     e->finest_step = 2 * emgc_min(config->target_value, 1U << config->format.bits) + 1;
@@ -227,12 +222,12 @@ EMGC_INLINE bool try_coded(encoder *e)
 }
 
 /* Writes the frames held: the first of the packet alone, or a block. */
-EMGC_COLD EMGC_NOINLINE static void put_block(encoder *e)
+EMGC_PER_BLOCK EMGC_NOINLINE static void put_block(encoder *e)
 {
     emgc_lossless_writer *writer = &e->writer;
     uint32_t channels = e->model.channels;
     const int32_t *samples = e->frames + (e->done ? channels : 0);
-    e->model.frames = (uint32_t)(e->next - samples) / channels;
+    e->model.frames = emgc_divide32((uint32_t)(e->next - samples), channels);
     if (e->model.frames > 0 && writer->range.size + writer->plain.size <= e->capacity) {
         /* The two codes may run into each other within a block, but never into earlier ones. */
         writer->range.capacity = e->capacity - writer->plain.size;
@@ -248,19 +243,17 @@ EMGC_COLD EMGC_NOINLINE static void put_block(encoder *e)
     e->full = e->next + EMGC_BLOCK_FRAMES * channels;
 }
 
-static void push(void *state, const int32_t *frames, uint32_t count)
+EMGC_PER_BLOCK static void push(void *state, const int32_t *frames, uint32_t count)
 {
     encoder *e = state;
     size_t left = count * e->model.channels;
     while (left > 0) {
-        int32_t *to = e->next;
-        size_t room = (size_t)(e->full - to);
+        size_t room = (size_t)(e->full - e->next);
         size_t values = left < room ? left : room;
-        left -= values;
+        emgc_copy(e->next, frames, sizeof(int32_t) * values);
         e->next += values;
-        for (const int32_t *end = e->next; to != end;) {
-            *to++ = *frames++;
-        }
+        frames += values;
+        left -= values;
         if (values == room) {
             put_block(e);
         }

@@ -2,8 +2,6 @@
 
 #if EMGC_NEED_LOSSLESS
 
-#include "taps.h"
-
 #define ROWS (1 + EMGC_BLOCK_FRAMES) /* the frame before the block, and the block */
 #define MAX_SHIFT 24
 #define LOUDEST_LINK 3 /* an input is at most 2^3 times what its own channel holds */
@@ -45,18 +43,18 @@ EMGC_INLINE int32_t fill_from_channel(const emgc_lossless_channel *channel,
 {
     unsigned down = emgc_max(LOUDEST_LINK + channel->shift, other->shift) - other->shift;
     int32_t energy = other->block_energy >> down >> down; /* 1/64 of that of the input */
-    for (; energy > channel->energy / 4 + 64; energy >>= 2) {
+    for (; energy > (channel->energy >> 2) + 64; energy >>= 2) {
         down++;
     }
     const int16_t *from = emgc_lossless_history(shape, other) + shape.own - 2;
-    const int16_t *end = from + 2 * ROWS;
-    for (; from != end; from += 2, column += shape.columns) {
-        *column = (int16_t)(*from * (1 << LOUDEST_LINK) >> down);
+    for (unsigned row = ROWS; row-- > 0;) {
+        column[row * shape.columns] = (int16_t)(from[2 * row] * (1 << LOUDEST_LINK) >> down);
     }
     return 32 * energy;
 }
 
-int32_t emgc_lossless_gather(emgc_lossless_model *model, emgc_lossless_channel *channel)
+EMGC_PER_BLOCK int32_t emgc_lossless_gather(emgc_lossless_model *model,
+                                            emgc_lossless_channel *channel)
 {
     emgc_lossless_shape shape = emgc_lossless_shape_of(model);
     int16_t *history = emgc_lossless_history(shape, channel);
@@ -86,7 +84,8 @@ int32_t emgc_lossless_gather(emgc_lossless_model *model, emgc_lossless_channel *
 }
 
 /* The first period is copied, the next two count for a half each, and later ones for a quarter. */
-void emgc_lossless_learn_hum(const emgc_lossless_model *model, emgc_lossless_channel *channel)
+EMGC_PER_BLOCK void emgc_lossless_learn_hum(const emgc_lossless_model *model,
+                                            emgc_lossless_channel *channel)
 {
     emgc_lossless_shape shape = emgc_lossless_shape_of(model);
     const int16_t *from = emgc_lossless_history(shape, channel) + shape.own;

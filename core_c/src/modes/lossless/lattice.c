@@ -29,7 +29,7 @@ EMGC_INLINE uint32_t common_step(const emgc_lossless_model *model, uint32_t step
     for (uint32_t t = 0; t < model->frames && step != 1; t++) {
         uint32_t other = emgc_abs(model->values[t]);
         while (step != 0) {
-            uint32_t rest = other % step;
+            uint32_t rest = other - step * emgc_divide32(other, step);
             other = step;
             step = rest;
         }
@@ -44,7 +44,7 @@ EMGC_INLINE void divide(emgc_lossless_model *model, emgc_lossless_channel *chann
     int32_t lag = channel->lag;
     for (uint32_t t = 0; t < model->frames; t++) {
         lag += model->values[t];
-        int32_t steps = (int32_t)((emgc_abs(lag) + step / 2) / step);
+        int32_t steps = (int32_t)emgc_divide32(emgc_abs(lag) + step / 2, step);
         model->values[t] = steps = lag < 0 ? -steps : steps;
         lag -= steps * (int32_t)step;
     }
@@ -70,8 +70,9 @@ EMGC_INLINE uint32_t choose_low_bits(const emgc_lossless_model *model,
     return uneven ? emgc_min(room, EMGC_MAX_LOW_BITS) : 0;
 }
 
-uint32_t emgc_lossless_differences(emgc_lossless_model *model, emgc_lossless_channel *channel,
-                                   const int32_t *samples, uint32_t finest_step)
+EMGC_PER_BLOCK uint32_t emgc_lossless_differences(emgc_lossless_model *model,
+                                                  emgc_lossless_channel *channel,
+                                                  const int32_t *samples, uint32_t finest_step)
 {
     subtract(model, samples, 0);
     uint32_t step = emgc_max(channel->lattice, EMGC_MAX_LOW_BITS) - EMGC_MAX_LOW_BITS;

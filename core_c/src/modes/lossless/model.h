@@ -12,8 +12,7 @@
 #include "../../dsp/memory.h"
 #include "../../entropy/range.h"
 #include "../mode.h"
-
-#define EMGC_RARELY(c) __builtin_expect(!!(c), 0)
+#include "kernels.h"
 
 #define EMGC_BLOCK_FRAMES 16U
 #define EMGC_MAX_HUM_PERIOD 2048U
@@ -45,7 +44,9 @@ typedef struct emgc_lossless_shape {
 
 #define EMGC_FAST_SHAPE ((emgc_lossless_shape){4, 2})
 #define EMGC_NORMAL_SHAPE ((emgc_lossless_shape){8, 8})
-#define EMGC_BEST_SHAPE ((emgc_lossless_shape){64, 16})
+#define EMGC_BEST_SHAPE ((emgc_lossless_shape){64, EMGC_MOST_COLUMNS})
+#define EMGC_MOST_COLUMNS 16
+#define EMGC_ALL_SHAPES (EMGC_WITH_HIGH_EFFORT || EMGC_WITH_DECODER)
 
 typedef struct emgc_lossless_channel {
     uint8_t shift; /* the predictor's unit is 2^(shift - 7) steps of the lattice */
@@ -90,23 +91,21 @@ typedef struct emgc_lossless_model {
     uint32_t frames;
     uint32_t count; /* of residuals */
     int32_t values[EMGC_BLOCK_FRAMES];
-    int16_t *side; /* rows of side inputs, from frame -2 on */
+    int16_t
+        side[(2 + EMGC_BLOCK_FRAMES) * EMGC_MOST_COLUMNS]; /* rows of inputs, from frame -2 on */
 } emgc_lossless_model;
 
-/* floor(log2(x)) - floor, for x >= 2^floor. */
-EMGC_INLINE unsigned emgc_log2_above(uint32_t x, unsigned floor)
+/* These two are constants in a build that has the fast encoder alone. */
+EMGC_INLINE emgc_lossless_shape emgc_lossless_shape_at(unsigned effort)
 {
-#if defined(__GNUC__) && !defined(__ARM_ARCH_6M__)
-    return 31 - floor - (unsigned)__builtin_clz(x);
-#else
-    return emgc_bit_length(x >> floor >> 1);
-#endif
+    return !EMGC_ALL_SHAPES || effort == EMGC_EFFORT_FAST ? EMGC_FAST_SHAPE
+           : effort == EMGC_EFFORT_BEST                   ? EMGC_BEST_SHAPE
+                                                          : EMGC_NORMAL_SHAPE;
 }
 
-/* A constant in a build that has the fast encoder alone. */
 EMGC_INLINE emgc_lossless_shape emgc_lossless_shape_of(const emgc_lossless_model *model)
 {
-    return EMGC_WITH_HIGH_EFFORT || EMGC_WITH_DECODER ? model->shape : EMGC_FAST_SHAPE;
+    return EMGC_ALL_SHAPES ? model->shape : EMGC_FAST_SHAPE;
 }
 
 /* True above the fast effort. */
@@ -146,9 +145,19 @@ EMGC_INLINE unsigned emgc_lossless_across_bits(uint32_t index)
     return emgc_bit_length(emgc_max(index, 2) - 2);
 }
 
-/* Sets the model's constants and takes its arrays from the arena. */
-void emgc_lossless_lay_out(emgc_lossless_model *model, uint32_t channels, unsigned effort,
-                           uint32_t hum_period, emgc_arena *arena);
+/* The memory that one channel needs. */
+uint32_t emgc_lossless_channel_bytes(unsigned effort, uint32_t hum_period);
+
+/* Sets the model's constants. `memory` is for the channels. */
+EMGC_INLINE void emgc_lossless_set_up(emgc_lossless_model *model, uint32_t channels,
+                                      unsigned effort, uint32_t hum_period, void *memory)
+{
+    model->shape = emgc_lossless_shape_at(effort);
+    model->channels = channels;
+    model->channel_bytes = emgc_lossless_channel_bytes(effort, hum_period);
+    model->channel_memory = memory;
+    model->hum_period = hum_period;
+}
 
 /* Comes before each block, with the frames since the model started: 0, 16, 32 ... */
 void emgc_lossless_set_age(emgc_lossless_model *model, uint32_t age);

@@ -3,7 +3,6 @@
 #if EMGC_NEED_LOSSLESS
 
 #include "inputs.h"
-#include "taps.h"
 
 #define NEAR_TAPS 8       /* older own taps learn more slowly */
 #define LEAST_ENERGY 4096 /* (half a step)^2 in the finest unit */
@@ -34,7 +33,6 @@ EMGC_INLINE int32_t filter_any(const filter *f, int32_t sum)
 /* Normalised LMS, to within a factor of two: push x 2^12 / energy. */
 EMGC_INLINE int32_t gain_for(int32_t push, uint32_t energy)
 {
-    EMGC_ASSERT(energy >= LEAST_ENERGY);
     return EMGC_SATURATE(push >> emgc_log2_above(energy, 12), 16);
 }
 
@@ -51,7 +49,7 @@ EMGC_INLINE uint32_t energy_of_history(const filter *f)
  * within 2^29 and the sum of all within 2^31; the rate is below 2^15. */
 EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
                      emgc_lossless_shape shape, filter_kernel *kernel, bool decoding,
-                     uint32_t zeros)
+                     emgc_lossless_reader *restrict reader, uint32_t zeros)
 {
     int32_t side_energy = emgc_lossless_gather(model, channel) + LEAST_ENERGY;
     filter f = {shape,
@@ -67,16 +65,21 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
     int32_t level_weight_q28 = channel->level_weight_q28;
     int32_t energy = channel->energy;
     int32_t block_energy = 0;
+    emgc_scale scale = {channel->fast, channel->slow, 0};
     int32_t *value = model->values;
     const int32_t *end = value + model->frames;
     do {
         int32_t expected = kernel(&f, (level_weight_q28 >> 16) * (int16_t)level) >> 12;
         int32_t predicted = (int32_t)(((uint32_t)expected << shift) + 64) >> 7;
-        int32_t difference = *value;
+        int32_t difference = 0;
         if (decoding) {
-            *value = difference = zeros & 1 ? 0 : emgc_wrap_add(difference, predicted);
+            if (!(zeros & 1)) {
+                difference = emgc_wrap_add(emgc_lossless_get_residual(reader, &scale), predicted);
+            }
+            *value = difference;
             zeros >>= 1;
         } else {
+            difference = *value;
             *value = difference - predicted;
         }
         difference = EMGC_SATURATE(emgc_wrap_mul(difference, 128) >> shift, EMGC_INPUT_BITS);
@@ -86,14 +89,13 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
 
         energy += (difference * difference + error * error - energy) >> 2;
         block_energy += energy >> 4;
-        int32_t level_before = level;
-        level = EMGC_SATURATE(level + (difference >> 2) - (level >> 5), EMGC_INPUT_BITS);
         uint32_t all_energy = (uint32_t)(side_energy + energy + level * level);
         f.gain = gain_for(error * rate, all_energy);
         if (shape.own > NEAR_TAPS) {
             f.far_gain = gain_for(error * rate >> 3, all_energy + far_energy);
         }
-        level_weight_q28 = emgc_wrap_add(level_weight_q28, f.gain * level_before);
+        level_weight_q28 = emgc_wrap_add(level_weight_q28, f.gain * level);
+        level = EMGC_SATURATE(level + (difference >> 2) - (level >> 5), EMGC_INPUT_BITS);
         f.own += 2;
         f.side += shape.columns;
     } while (++value != end);
@@ -101,12 +103,15 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
     channel->level_weight_q28 = level_weight_q28;
     channel->energy = energy;
     channel->block_energy = block_energy;
+    if (decoding) {
+        emgc_scale_keep(&scale, model, channel);
+    }
     if (model->hum_period != 0) {
         emgc_lossless_learn_hum(model, channel);
     }
 }
 
-#if EMGC_TAPS_AVX2
+#if EMGC_KERNELS_X86
 
 EMGC_AVX2 EMGC_INLINE int32_t filter_avx2(const filter *f, int32_t sum)
 {
@@ -121,31 +126,31 @@ EMGC_AVX2 EMGC_INLINE int32_t filter_avx2(const filter *f, int32_t sum)
 }
 
 EMGC_AVX2 EMGC_INLINE void run_avx2(emgc_lossless_model *model, emgc_lossless_channel *channel,
-                                    bool decoding, uint32_t zeros)
+                                    bool decoding, emgc_lossless_reader *reader, uint32_t zeros)
 {
     if (model->shape.own == EMGC_NORMAL_SHAPE.own) {
-        run(model, channel, EMGC_NORMAL_SHAPE, filter_avx2, decoding, zeros);
+        run(model, channel, EMGC_NORMAL_SHAPE, filter_avx2, decoding, reader, zeros);
     } else {
-        run(model, channel, EMGC_BEST_SHAPE, filter_avx2, decoding, zeros);
+        run(model, channel, EMGC_BEST_SHAPE, filter_avx2, decoding, reader, zeros);
     }
 }
 
 EMGC_AVX2 static void analyse_avx2(emgc_lossless_model *model, emgc_lossless_channel *channel)
 {
-    run_avx2(model, channel, false, 0);
+    run_avx2(model, channel, false, NULL, 0);
 }
 
 #endif
 
 EMGC_NOINLINE static void analyse_any(emgc_lossless_model *model, emgc_lossless_channel *channel)
 {
-#if EMGC_TAPS_AVX2
+#if EMGC_KERNELS_X86
     if (emgc_has_avx2()) {
         analyse_avx2(model, channel);
         return;
     }
 #endif
-    run(model, channel, model->shape, filter_any, false, 0);
+    run(model, channel, model->shape, filter_any, false, NULL, 0);
 }
 
 void emgc_lossless_analyse(emgc_lossless_model *model, emgc_lossless_channel *channel)
@@ -153,34 +158,34 @@ void emgc_lossless_analyse(emgc_lossless_model *model, emgc_lossless_channel *ch
     if (emgc_lossless_thorough(model)) {
         analyse_any(model, channel);
     } else {
-        run(model, channel, EMGC_FAST_SHAPE, filter_any, false, 0);
+        run(model, channel, EMGC_FAST_SHAPE, filter_any, false, NULL, 0);
     }
 }
 
 #if EMGC_WITH_DECODER
 
-#if EMGC_TAPS_AVX2
+#if EMGC_KERNELS_X86
 EMGC_AVX2 static void restore_avx2(emgc_lossless_model *model, emgc_lossless_channel *channel,
-                                   uint32_t zeros)
+                                   emgc_lossless_reader *reader, uint32_t zeros)
 {
-    run_avx2(model, channel, true, zeros);
+    run_avx2(model, channel, true, reader, zeros);
 }
 #endif
 
 void emgc_lossless_restore(emgc_lossless_model *model, emgc_lossless_channel *channel,
-                           uint32_t zeros)
+                           emgc_lossless_reader *reader, uint32_t zeros)
 {
     if (model->shape.own == EMGC_FAST_SHAPE.own) {
-        run(model, channel, EMGC_FAST_SHAPE, filter_any, true, zeros);
+        run(model, channel, EMGC_FAST_SHAPE, filter_any, true, reader, zeros);
         return;
     }
-#if EMGC_TAPS_AVX2
+#if EMGC_KERNELS_X86
     if (emgc_has_avx2()) {
-        restore_avx2(model, channel, zeros);
+        restore_avx2(model, channel, reader, zeros);
         return;
     }
 #endif
-    run(model, channel, model->shape, filter_any, true, zeros);
+    run(model, channel, model->shape, filter_any, true, reader, zeros);
 }
 
 #endif

@@ -4,12 +4,14 @@
 #define EMGC_MODES_LOSSLESS_PREDICT_H
 
 #include "model.h"
+#include "residual.h"
 
 /* Turns model->values from differences into residuals. */
 void emgc_lossless_analyse(emgc_lossless_model *model, emgc_lossless_channel *channel);
 
-/* The reverse. Where `zeros` has a bit set, the difference is 0 and the value is not read. */
+/* Reads residuals, and turns them into differences in model->values. Where `zeros` has a bit set,
+ * the difference is 0 and has no residual. */
 void emgc_lossless_restore(emgc_lossless_model *model, emgc_lossless_channel *channel,
-                           uint32_t zeros);
+                           emgc_lossless_reader *reader, uint32_t zeros);
 
 #endif
