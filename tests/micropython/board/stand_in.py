@@ -1,0 +1,148 @@
+"""Runs an example against stand-ins for the hardware, in simulated time.
+
+The analog input is the file `samples`, one frame a millisecond. What is sent goes to `wire`.
+"""
+
+import builtins
+import json
+import sys
+from array import array
+
+import micropython
+
+with open("given") as file:
+    given = json.load(file)
+with open("samples", "rb") as file:
+    SAMPLES = array("H", file.read())
+TICKS = 1 << 30
+START_US = TICKS - 300_000  # so that the tick counter wraps
+real_open = open
+
+
+class PowerCut(BaseException):
+    pass
+
+
+class World:
+    ms = 0
+    callback = None
+    interrupt_char = 3
+    typed = b""
+    wire = b""
+    writes = 0
+    powered = True
+
+
+def tick():
+    micropython.heap_lock()  # as in a hard interrupt
+    World.callback(None)
+    micropython.heap_unlock()
+
+
+def wait(ms, interrupts=True):
+    for _ in range(ms):
+        World.ms += 1
+        World.typed += bytes(given.get("typed", {}).get(str(World.ms), []))
+        if World.callback and interrupts:
+            tick()
+    for _ in range(0 if interrupts else ms):  # the timer catches up, as the Pico's does
+        tick()
+    if World.interrupt_char in list(World.typed):
+        World.typed = b""
+        raise KeyboardInterrupt
+
+
+def send(data):
+    World.writes += 1
+    if World.writes == given.get("power_cut_at_write"):
+        World.powered = False
+        raise PowerCut
+    if World.powered:
+        World.wire += bytes(data)
+    if World.writes == 3:
+        wait(given.get("stall_ms", 0), given.get("interrupts", True))
+
+
+class Timer:
+    def __init__(self, number):
+        assert number == -1
+
+    def init(self, *, freq, callback, hard):
+        assert (freq, hard) == (1000, True)
+        World.callback = callback
+
+    def deinit(self):
+        World.callback = None
+
+
+class ADC:
+    def __init__(self, pin):
+        self.channel = pin - 26
+
+    def read_u16(self):
+        value = SAMPLES[2 * (World.ms - 1) + self.channel]
+        return value << 4 | value >> 8
+
+
+class File:
+    """Only what has been flushed is kept."""
+
+    def __init__(self, name, mode):
+        World.name, self.cached = name, b""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.flush()
+
+    def write(self, data):
+        self.cached += bytes(data)
+
+    def flush(self):
+        send(self.cached)
+        self.cached = b""
+
+
+def read_typed(count):
+    data, World.typed = World.typed[:count], World.typed[count:]
+    return data
+
+
+class Thing:
+    def __init__(self, **members):
+        for name, member in members.items():
+            setattr(self, name, member)
+
+
+def cooked(data):
+    send(bytes(data).replace(b"\n", b"\r\n"))
+
+
+sys.modules.update(
+    machine=Thing(Timer=Timer, ADC=ADC, Pin=int, UART=lambda *_, **__: Thing(write=send)),
+    time=Thing(
+        sleep_ms=wait,
+        ticks_us=lambda: (START_US + 1000 * World.ms + World.ms * 37 % 200) % TICKS,
+        ticks_add=lambda ticks, delta: (ticks + delta) % TICKS,
+        ticks_diff=lambda a, b: (a - b + TICKS // 2) % TICKS - TICKS // 2,
+    ),
+    micropython=Thing(kbd_intr=lambda char: setattr(World, "interrupt_char", char)),
+    select=Thing(POLLIN=1, poll=lambda: Thing(register=lambda *_: 0, poll=lambda _: World.typed)),
+    os=Thing(listdir=lambda folder: given.get("folders", {}).get(folder, [])),
+    sys=Thing(
+        stdin=Thing(buffer=Thing(read=read_typed)),
+        stdout=Thing(write=cooked, buffer=Thing(write=send)),
+    ),
+)
+builtins.open = File
+try:
+    __import__(given["example"])
+    ending = "returned"
+except (KeyboardInterrupt, PowerCut) as error:
+    ending = type(error).__name__
+with real_open("wire", "wb") as file:
+    file.write(World.wire)
+found = {"ending": ending, "ms": World.ms, "interrupt_char": World.interrupt_char}
+found["file"] = getattr(World, "name", None)
+print(json.dumps(found))
