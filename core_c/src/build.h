@@ -55,10 +55,12 @@
 #if defined(__GNUC__)
 #define EMGC_INLINE static inline __attribute__((always_inline))
 #define EMGC_NOINLINE __attribute__((noinline))
+#define EMGC_RARELY(c) __builtin_expect(!!(c), 0)
 #define EMGC_COLD __attribute__((cold)) /* runs at most once a packet: compile it for size */
 #else
 #define EMGC_INLINE static inline
 #define EMGC_NOINLINE
+#define EMGC_RARELY(c) (c)
 #define EMGC_COLD
 #endif
 

@@ -48,7 +48,7 @@ def test_bad_options(options, cause):
         ({"mode": "h264", "prd": 5}, "h264 mode cannot guarantee prd"),
         ({"bitrate": 100, "packet_ms": 100}, "too low for the framing"),
         ({"cf": 100}, "no room|too low"),
-        ({"prd": 5, "rate_hz": 30}, "40 Hz or more"),
+        ({"prd": 5, "rate_hz": 30}, "52 Hz or more"),
     ],
 )
 def test_targets_that_cannot_hold(options, cause):

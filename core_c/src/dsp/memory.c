@@ -1,5 +1,7 @@
 #include "memory.h"
 
+#include "../build.h"
+
 void *emgc_take(emgc_arena *arena, size_t bytes)
 {
     void *start = arena->base ? arena->base + arena->used : NULL;
@@ -7,18 +9,31 @@ void *emgc_take(emgc_arena *arena, size_t bytes)
     return start;
 }
 
+/* Whole words need a compiler that lets them alias any type. */
+#if !defined(__GNUC__)
+typedef uint8_t word;
+#elif defined(__ARM_FEATURE_UNALIGNED) || defined(__x86_64__)
+typedef uintptr_t __attribute__((may_alias, aligned(1))) word;
+#else
+typedef uintptr_t __attribute__((may_alias)) word;
+#endif
+
+EMGC_INLINE bool holds_words(const void *a, const void *b)
+{
+    return ((uintptr_t)a | (uintptr_t)b) % _Alignof(word) == 0;
+}
+
 void emgc_zero(void *memory, size_t bytes)
 {
     uint8_t *at = memory;
-    const uint8_t *end = at + bytes;
-#if defined(__GNUC__) && UINTPTR_MAX == UINT32_MAX
-    typedef uint32_t __attribute__((may_alias)) word;
-    for (; ((uintptr_t)at & 3) == 0 && end - at >= 8; at += 8) {
-        ((word *)(void *)at)[0] = ((word *)(void *)at)[1] = 0;
+    if (holds_words(at, at)) {
+        for (; bytes >= 2 * sizeof(word); bytes -= 2 * sizeof(word), at += 2 * sizeof(word)) {
+            word *pair = (void *)at;
+            pair[0] = pair[1] = 0;
+        }
     }
-#endif
-    while (at != end) {
-        *at++ = 0;
+    while (bytes > 0) {
+        at[--bytes] = 0;
     }
 }
 
@@ -26,6 +41,20 @@ void emgc_copy(void *to, const void *from, size_t bytes)
 {
     uint8_t *target = to;
     const uint8_t *source = from;
+    if (bytes >= 2 * sizeof(word) && holds_words(to, from)) {
+        word *to_pair = to;
+        const word *from_pair = from;
+        const word *end = from_pair + bytes / (2 * sizeof(word)) * 2;
+        for (; from_pair != end; from_pair += 2, to_pair += 2) {
+            word first = from_pair[0];
+            word second = from_pair[1];
+            to_pair[0] = first;
+            to_pair[1] = second;
+        }
+        target = (uint8_t *)to_pair;
+        source = (const uint8_t *)from_pair;
+        bytes %= 2 * sizeof(word);
+    }
     for (size_t i = 0; i < bytes; i++) {
         target[i] = source[i];
     }

@@ -19,6 +19,15 @@ uint32_t emgc_crc_update(uint32_t crc, const uint8_t *data, size_t size)
         crc = crc >> 8 ^ crc_slices[(crc ^ *data) & 255];
     }
 #else
+#if defined(__ARM_FEATURE_UNALIGNED)
+    for (; end - data >= 4; data += 4) { /* the compiler makes one load of these */
+        crc ^= data[0] | (uint32_t)data[1] << 8 | (uint32_t)data[2] << 16 | (uint32_t)data[3] << 24;
+#pragma GCC unroll 8
+        for (unsigned nibble = 0; nibble < 8; nibble++) {
+            crc = crc >> 4 ^ crc_nibbles[crc & 15];
+        }
+    }
+#endif
     while (data != end) {
         crc ^= *data++;
         crc = crc >> 4 ^ crc_nibbles[crc & 15];

@@ -25,7 +25,8 @@ struct emgc_encoder {
     emgc_packet packet; /* the open one: index and count say what it holds so far */
 };
 
-static bool has_budget(const emgc_config *config)
+/* Inlined, so that a build with no mode that takes a bit rate drops all the code behind it. */
+EMGC_INLINE bool has_budget(const emgc_config *config)
 {
     return (EMGC_NEED_TRANSFORM || EMGC_WITH_ACELP) && config->target >= EMGC_TARGET_BITRATE;
 }
@@ -283,7 +284,12 @@ static uint32_t stage(const emgc_encoder *e, const void *samples, uint32_t value
     uint32_t all = 0;
     int32_t *to = e->stage;
     const int32_t *end = to + values;
-    if (narrow) {
+    if (narrow && lift == 1U << 15) { /* all 16 bits, signed: nothing to move or to check */
+        const int16_t *from = samples;
+        do {
+            *to++ = *from++;
+        } while (to != end);
+    } else if (narrow) {
         const uint16_t *from = samples;
         do {
             uint32_t lifted = (uint16_t)(*from++ + lift);

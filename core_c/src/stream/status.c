@@ -26,7 +26,7 @@ const char *emgc_status_message(emgc_status status)
     case EMGC_ERR_TARGET_VALUE:
         return "the target's value is out of range";
     case EMGC_ERR_PRD_RATE:
-        return "prd is defined above 10 Hz and needs a rate of 40 Hz or more: use rms_error";
+        return "prd is defined above 10 Hz and needs a rate of 52 Hz or more: use rms_error";
     case EMGC_ERR_BUDGET:
         return "the bit rate is too low for the framing and the smallest payload: raise it or "
                "packet_ms";
