@@ -15,10 +15,6 @@ target_compile_definitions(emgc PRIVATE EMGC_DEBUG=$<BOOL:${EMGC_DEBUG}>)
 
 foreach(part LOSSLESS WAVEFORM WAVELET SPECTRUM ACELP DECODER ERROR_TARGETS HIGH_EFFORT SIMD)
   option(EMGC_WITH_${part} "Build this part in (see core_c/src/build.h)" ON)
-  string(TOLOWER ${part} folder)
-  if(NOT part MATCHES "DECODER|ERROR|HIGH|SIMD" AND NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/core_c/src/modes/${folder})
-    set(EMGC_WITH_${part} OFF)
-  endif()
   target_compile_definitions(emgc PRIVATE EMGC_WITH_${part}=$<BOOL:${EMGC_WITH_${part}}>)
 endforeach()
 

@@ -12,7 +12,6 @@ CORE = ROOT / "core_c"
 BUILD = ROOT / "build" / "tests"
 MODES = ("lossless", "waveform", "wavelet", "spectrum", "acelp")
 FLAGS = ["-std=c11", "-g", "-DEMGC_DEBUG=1", f"-I{CORE / 'include'}", f"-I{CORE / 'src'}"]
-FLAGS += [f"-DEMGC_WITH_{m.upper()}={int((CORE / 'src/modes' / m).is_dir())}" for m in MODES]
 PORTABLE = ("cc", "-O1", "-fPIC", "-DEMGC_WITH_SIMD=0")
 SANITIZED = ("clang", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
