@@ -49,6 +49,15 @@ def test_a_very_short_recording_keeps_its_shape(suffix, rows, counts, tmp_path):
     np.testing.assert_array_equal(back.physical(), counts[:rows])
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_holes_may_overlap_and_cover_a_whole_channel(suffix, counts, tmp_path):
+    channels = [Channel("a"), Channel("b", missing=((0, 600),)), Channel("c")]
+    recording = Recording(counts, 1000, channels, gaps=[(0, 3), (50, 60), (10, 55), (590, 600)])
+    formats.write(tmp_path / f"x{suffix}", recording)
+    back = formats.read(tmp_path / f"x{suffix}", 1000)
+    np.testing.assert_array_equal(back.physical(), recording.physical())
+
+
 @pytest.mark.parametrize("suffix", [".bdf", ".csv", ".mat"])
 def test_several_rates_go_into_one_file(suffix, recording, counts, tmp_path):
     slow = Recording(counts[:40, :1], 128, [Channel("acc", "g", 0.125)])

@@ -69,6 +69,9 @@ SAME = {
     "another table below": PLAIN + "\nTrajectories\n100\nFrame,X\n1,5.5\n",
     "counter": [f"Sample,{HEAD}"] + [f"{n % 16},{line}" for n, line in enumerate(DATA)],
     "pandas index": [f",{HEAD}"] + [f"{n},{line}" for n, line in enumerate(DATA)],
+    "R row names": [HEAD] + [f'"{n}",{line}' for n, line in enumerate(DATA, 1)],
+    "a time column for each": ["X[s],Biceps,X[s].1,Triceps"]
+    + [f"{n / 2000},{a},{n / 2000},{b}" for n, (a, b) in enumerate(VALUES)],
     "text column": [f"Subject,{HEAD}"] + [f"anna,{line}" for line in DATA],
     "time last": ["Biceps,Triceps,t"] + [f"{x},{n / 2000}" for n, x in enumerate(BARE)],
     "milliseconds": timed(np.arange(ROWS) / 2, "time_ms"),

@@ -32,6 +32,12 @@ LAYOUTS = {
         ["CH1", "CH2"],
         "",
     ),
+    "Cometa": (
+        "trial.c3d\n\nTime(s):\tR.Biceps(uV):\tL.Biceps(uV):",
+        "{t:.4f}\t{a}\t{b}",
+        ["R.Biceps(uV):", "L.Biceps(uV):"],
+        "uV",
+    ),
     "LabChart": (
         "Interval=\t0.001 s\nExcelDateTime=\t4.4e+04\t01/02/2020 10:00:00\n"
         "ChannelTitle=\tLeft\tRight\nRange=\t2.000 V\t2.000 V\nUnitName=\tmV\tmV",

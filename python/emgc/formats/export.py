@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from emgc.errors import InputError
 from emgc.formats.source import SYNTHETIC, Values, block_spans, listed, note
+from emgc.formats.spans import merge
 from emgc.precision import Precision, as_stored
 from emgc.recording import LazyRecording, Recording, Span
 
@@ -77,7 +78,7 @@ class Holes:
         self._width = len(head.channels)
         spans: list[tuple[slice | int, Sequence[Span]]] = [(slice(None), head.gaps)]
         spans += [(column, channel.missing) for column, channel in enumerate(head.channels)]
-        self._edges = [(columns, np.ravel(some)) for columns, some in spans if some]
+        self._edges = [(columns, np.ravel(merge(some))) for columns, some in spans if some]
 
     def mask(self, start: int, stop: int) -> NDArray[np.bool_]:
         """Rows x channels: True where there is no value."""

@@ -56,7 +56,7 @@ def time_unit(text: str) -> float | None:
 def is_time(name: str) -> bool:
     """True for the name of a time axis."""
     plain = words(name)
-    return bool(_TIME.search(plain) or re.fullmatch(rf"(x )?(?:{_TIME_UNIT})", plain))
+    return bool(_TIME.search(plain) or re.fullmatch(rf"(x )?(?:{_TIME_UNIT})( \d+)?", plain))
 
 
 def is_counter(name: str) -> bool:

@@ -31,6 +31,7 @@ from emgc.formats.source import Values, block_spans, listed, note
 from emgc.recording import Channel, LazyRecording, Recording, Span
 
 _MOST_RECORDS = 99_999_999
+_EDFLIB_SIGNALS = 640
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "²": "^2", "ß": "ss"})
 _PATIENT = re.compile(rf"\S+ [MFX] (X|\d\d-({'|'.join(MONTHS)})-\d{{4}}) \S+.*")
 
@@ -73,6 +74,8 @@ def write_edf(file: BinaryIO, streams: Sequence[LazyRecording], word: int = 2) -
     if records > _MOST_RECORDS:
         raise InputError("the recording is too long for EDF: write parts, with --start and --stop")
     channels = [channel for part in parts for channel in part.head.channels]
+    if len(channels) >= _EDFLIB_SIGNALS:
+        note(f"pyedflib opens {_EDFLIB_SIGNALS - 1} channels at most; --channels takes a part")
     order = _file_order(channels)
     start = streams[0].head.start_time
     events = [*annotations(streams), *_marks(parts, order, records, duration)]

@@ -80,7 +80,7 @@ class Body:
         self._layout, self._columns, self._request = layout, columns, request
         self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
-        self.rows = 0
+        self.rows, self._guessed = 0, False
         self.tallies = [
             Tally(mark=request.decimal, labels=[] if _has_labels(column) else None)
             for column in columns
@@ -182,7 +182,8 @@ class Body:
                 f"line {lines[unsure[0]]} has {texts[unsure[0]].strip()}, where the mark may set "
                 "off decimals or thousands: give the decimal mark with --decimal . or --decimal ,"
             )
-        if len(unsure) > _FEW and not self.rows:
+        if len(unsure) > _FEW and not self._guessed:
+            self._guessed = True
             self._request.note(
                 f"{texts[unsure[0]].strip()} is read as a decimal; if the point sets off "
                 "thousands, give --decimal ,"

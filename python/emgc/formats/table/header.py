@@ -60,13 +60,17 @@ def read_header(layout: Layout) -> Header:
     """Work up from the data, taking rows that line up with the columns; the rest is free text."""
     lines = [line for line in layout.above if not line.startswith(("sep=", "```"))]
     rows = [_cells(line, layout) for line in lines]
-    columns = [Column(kind) for kind in layout.kinds]
-    named = _name_row(lines, rows, layout.kinds)
+    kinds = layout.kinds
+    columns = [Column(kind) for kind in kinds]
+    named = _name_row(lines, rows, kinds)
     used = set() if named is None else {named}
     if named is not None:
+        firsts = [row[0] for row in layout.sample[:8]]
+        if len(rows[named]) == len(kinds) - 1 and kinds[-1] in VALUES and counts_up(firsts):
+            rows[named].insert(0, "")  # R gives the column of row numbers no cell
         columns += [Column(Kind.BLANK) for _ in rows[named][len(columns) :]]
         for column, name in zip(columns, rows[named], strict=False):
-            column.name, column.unit = name, vocab.unit_in(name)
+            column.name, column.unit = name, vocab.unit_in(name.rstrip(":"))
     for index in range(len(rows))[-_COLUMN_ROWS:]:
         if index != named and _annotate(columns, rows[index][: len(columns)]):
             used.add(index)
@@ -115,7 +119,8 @@ def _name_row(lines: Sequence[str], rows: Sequence[Row], kinds: Sequence[Kind]) 
         row = rows[index]
         named = [row[column] for column in wanted if column < len(row) and row[column]]
         measures = all(re.fullmatch(rf"{_NUMBER} ?(k?Hz|m?s|samples)", cell) for cell in named)
-        keyed = row[0].endswith((":", "=")) or (len(row) == 1 and re.search("[:=]", row[0]))
+        keyed = row[0].endswith((":", "=")) and not _filled(row)[-1].endswith(":")
+        keyed = keyed or (len(_filled(row)) == 1 and bool(re.search("[:=]", row[0])))
         remark = COMMENT.match(lines[index]) and (len(row) != len(kinds) or index < len(rows) - 1)
         numbers = [cell for cell in named if cells.kind(cell) is Kind.NUMBER]
         settings = 2 * len(numbers) >= len(named) and not counts_up(numbers)

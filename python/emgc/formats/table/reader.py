@@ -54,6 +54,8 @@ class _Table:
         probe = self.body.read(0, min(self.body.rows, _PROBE_ROWS), range(len(self.columns)))
         for index, column in enumerate(self.columns):
             values = probe[:, index]
+            if column.role is Role.EVENT and self.tallies[index].labels is None:
+                column.role = None  # too many to be events
             column.role = column.role or self.role(index, values[np.isfinite(values)])
         if not self.having(Role.SIGNAL):  # then what looked like labels is the signal
             for index in self.having(Role.EVENT):

@@ -4,6 +4,7 @@ import json
 import re
 from itertools import pairwise
 
+from emgc.formats import vocabulary as vocab
 from emgc.formats.table import cells
 from emgc.formats.table.cells import Kind
 from emgc.formats.table.header import Column, Header, Role
@@ -28,6 +29,8 @@ def _emgc(header: Header) -> None:
     roles = {TIME_COLUMN: Role.TIME, EVENT_COLUMN: Role.EVENT, DURATION_COLUMN: Role.IGNORED}
     for column in header.columns:
         column.role = roles.get(column.name)
+        if column.kind is Kind.BLANK and column.name and not vocab.is_event(column.name):
+            column.role = Role.SIGNAL
         if match := re.fullmatch(r"'?(.*) \[(.*)\]|'(.*)", column.name):
             column.name, column.role = match[3] or match[1] or "", Role.SIGNAL
             column.unit = column.unit if match[2] is None else match[2]

@@ -49,7 +49,7 @@ def _row(texts: Sequence[str]) -> str:
     return line.getvalue()
 
 
-def _as_text(text: str, force: bool = False) -> str:
+def as_text(text: str, force: bool = False) -> str:
     """On one line, and behind an apostrophe if a spreadsheet would compute or convert it."""
     text = re.sub(r"[\0-\x1f\x7f\x85\u2028\u2029]+", " ", text).strip()
     risky = re.match(r"[-=+@'#%/\uff1d\uff0b\uff0d\uff20]|[\W\d]*$|(?i:true|false)$", text)
@@ -59,9 +59,9 @@ def _as_text(text: str, force: bool = False) -> str:
 def _title(channel: Channel) -> str:
     name = channel.name
     if channel.unit != vocab.unit_in(name) or name.endswith("]"):
-        return _as_text(f"{name} [{channel.unit}]")
+        return as_text(f"{name} [{channel.unit}]")
     other_role = vocab.is_time(name) or vocab.is_event(name) or vocab.is_counter(name)
-    return _as_text(name, other_role)
+    return as_text(name, other_role)
 
 
 def _times(stream: LazyRecording, start: int, stop: int) -> list[str]:
@@ -87,6 +87,6 @@ def _event_cells(streams: Sequence[LazyRecording]) -> dict[int, list[str]]:
     found = {}
     for row, events in rows.items():
         longest = max(duration or 0 for _, duration, _ in events)
-        found[row] = [_as_text(" | ".join(text for _, _, text in events))]
+        found[row] = [as_text(" | ".join(text for _, _, text in events))]
         found[row] += [repr(float(longest))] if longest else []
     return found
