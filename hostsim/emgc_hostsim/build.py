@@ -121,7 +121,7 @@ def _core(board: Board, modes: Sequence[str]) -> list[str]:
     """The core without its decoder. The table alone decides which modes the linker keeps."""
 
     def switches(wanted: Sequence[str]) -> list[str]:
-        absent = [m for m in DEVICE_MODES if m not in wanted or not (table.parent / m).is_dir()]
+        absent = [m for m in DEVICE_MODES if m not in wanted]
         return [f"-DEMGC_WITH_{part.upper()}=0" for part in ("decoder", *absent)]
 
     table = board.source / _MODE_TABLE

@@ -216,7 +216,7 @@ def simulate(
     seconds
         Use only the start of the recording.
     progress
-        Is told how many more values (samples x channels) have been sent.
+        Is told the fraction of the samples that has been sent.
     **options
         Those of `emgc.Encoder`.
     """

@@ -19,8 +19,8 @@ BAUD = 921_600
 BOOT_TAG = 0
 """The tag of the identify reply that a board sends, unasked, when it starts."""
 
-Progress = Callable[[int], object]
-"""Is told how many more values (samples x channels) have been sent."""
+Progress = Callable[[float], object]
+"""Is told the fraction of the samples that has been sent."""
 
 _TAGS = 16_383
 _REPLAY_HEADER_BYTES = 16
@@ -266,7 +266,7 @@ class Client:
         for command in replay_commands(samples, room):
             self.request(command)
             if progress:
-                progress(len(command.numbers) - 1)
+                progress((command.numbers[0] + len(command.numbers) - 1) / samples.size)
 
     def request(self, command: Command) -> Reply:
         """Send a command and return its reply. A refusal raises `RefusedError`."""

@@ -7,12 +7,11 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from tqdm import tqdm
-
 from emgc import formats
 from emgc.cli.common import DONE, FAILED, add_codec_options, codec_options, print_json
 from emgc.cli.faults import add_fault_options, chosen_faults, fault_findings, serve
 from emgc.cli.inputs import add_input_options, input_options
+from emgc.cli.progress import progress_bar
 from emgc.errors import OptionError
 from emgc.formats.atomic import atomic_output, check_output
 from emgc.protocol import BAUD
@@ -49,10 +48,8 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         check_output(args.output, args.force)
     where = {"board": args.board, "port": args.port, "baud": args.baud}
-    source = _source(args)
-    values = source.length * len(source.head.channels)
-    with tqdm(total=values, unit="sample", unit_scale=True, leave=False, disable=None) as bar:
-        report = simulate(source, progress=bar.update, **where, **codec_options(args))
+    with progress_bar("replaying") as progress:
+        report = simulate(_source(args), progress=progress, **where, **codec_options(args))
     if args.output:
         with atomic_output(args.output, args.force) as file:
             file.write(report.stream)
