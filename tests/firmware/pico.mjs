@@ -63,6 +63,8 @@ const server = createServer({ noDelay: true }, (socket) => {
     slice.schedule(2e6);
     if (input.length > 0 && uart.enabled) wire.schedule(10e9 / uart.baudRate);
     while (clock.nanos < end - 1) {
+      // rp2040js sleeps on through SysTick, and through an interrupt that was pending before WFI.
+      if (core.pendingSystick || core.pendingInterrupts & core.enabledInterrupts) core.waiting = false;
       clock.tick(core.waiting ? clock.nanosToNextAlarm : (core.executeInstruction() * 1e9) / mcu.clkSys);
     }
     if (output.length > 0) socket.write(Buffer.from(output));
