@@ -60,8 +60,8 @@ EMGC_COLD static int32_t find_errors(const emgc_fit *fit, const emgc_model *mode
         errors[j] = low ? -error : error;
     }
     errors[EMGC_MEAN] *= MEAN_WEIGHT;
-    /* Near the median of EMG, 1% of the power spans about 1% of the frequency. */
-    errors[MEDIAN] = (emgc_series_excess_q28(&fit->series, fit->median_q15) >> 14);
+    /* Near the median of EMG, 1% of the power spans 1 to 3% of the frequency; this takes 2. */
+    errors[MEDIAN] = emgc_series_excess_q28(&fit->series, fit->median_q15) >> 13;
     int32_t cost = 0;
     for (unsigned j = 0; j < EMGC_FIT_ERRORS; j++) {
         errors[j] = emgc_clamp(errors[j], -MAX_ERROR, MAX_ERROR);
@@ -76,7 +76,7 @@ EMGC_COLD static void move_gaps(emgc_fit *fit, emgc_model *model, const int32_t 
                                 int32_t stiffness)
 {
     unsigned order = (unsigned)model->order;
-    int32_t (*normal)[EMGC_LPC_MAX_ORDER + 1] = fit->normal; /* row 0 is the right-hand side */
+    int32_t (*normal)[EMGC_LPC_MAX_ORDER + 1] = fit->normal; /* column 0 is the right-hand side */
     for (unsigned i = 1; i <= order; i++) {
         for (unsigned k = 0; k <= i; k++) {
             const int32_t *other = k > 0 ? fit->slopes[k - 1] : errors;
@@ -107,20 +107,24 @@ EMGC_COLD static void move_gaps(emgc_fit *fit, emgc_model *model, const int32_t 
     }
 }
 
-static bool within(const int32_t *errors, uint32_t tolerance_q14)
+/* The fit takes the median's error from the power on either side; here it is the true one. */
+EMGC_COLD static EMGC_NOINLINE bool within_tolerance(const emgc_fit *fit, const emgc_model *model)
 {
-    for (unsigned j = 0; j < EMGC_MOMENTS; j++) {
-        uint32_t size = emgc_abs(errors[j]);
-        if (size == MAX_ERROR || size > tolerance_q14 * (j == EMGC_MEAN ? MEAN_WEIGHT : 1)) {
+    int32_t errors[EMGC_FIT_ERRORS];
+    find_errors(fit, model, errors);
+    int32_t miss_q15 = emgc_series_median_q15(&fit->series) - fit->median_q15;
+    errors[MEDIAN] = emgc_quotient(miss_q15, 14, fit->median_q15);
+    for (unsigned j = 0; j < EMGC_FIT_ERRORS; j++) {
+        uint32_t limit = fit->tolerance_q14 * (j == EMGC_MEAN ? MEAN_WEIGHT : 1);
+        if (emgc_abs(errors[j]) > emgc_min(limit, MAX_ERROR - 1)) {
             return false;
         }
     }
     return true;
 }
 
-/* A round that does not lower the errors is dropped, and the next moves less far. Returns false if
- * they end beyond a tolerance. */
-EMGC_COLD static EMGC_NOINLINE bool refine(emgc_fit *fit, emgc_model *model)
+/* A round that does not lower the errors is dropped, and the next moves less far. */
+EMGC_COLD static EMGC_NOINLINE void refine(emgc_fit *fit, emgc_model *model)
 {
     int32_t errors[EMGC_FIT_ERRORS];
     int32_t least = find_errors(fit, model, errors);
@@ -150,7 +154,6 @@ EMGC_COLD static EMGC_NOINLINE bool refine(emgc_fit *fit, emgc_model *model)
             stiffness *= 4;
         }
     }
-    return !fit->tolerance_q14 || within(errors, fit->tolerance_q14);
 }
 
 EMGC_COLD void emgc_fit_model(emgc_fit *fit, int64_t *sums, emgc_model *model)
@@ -159,11 +162,15 @@ EMGC_COLD void emgc_fit_model(emgc_fit *fit, int64_t *sums, emgc_model *model)
     if (measured) {
         measure(fit, sums);
     }
-    model->order = (int16_t)fit->order;
-    emgc_model_estimate(model, sums);
-    while (measured && !refine(fit, model) && model->order < EMGC_LPC_MAX_ORDER) {
-        model->order++;
+    for (model->order = (int16_t)fit->order;; model->order++) {
         emgc_model_estimate(model, sums);
+        if (measured && fit->rounds > 0) {
+            refine(fit, model);
+        }
+        if (!measured || !fit->tolerance_q14 || model->order == EMGC_LPC_MAX_ORDER ||
+            within_tolerance(fit, model)) {
+            return;
+        }
     }
 }
 

@@ -12,7 +12,7 @@ typedef struct emgc_fit {
     unsigned order;         /* the first to try */
     unsigned rounds;        /* of refinement */
     bool thorough;          /* each round finds the slopes anew */
-    uint32_t tolerance_q14; /* if above 0, the order rises until the moments are within it */
+    uint32_t tolerance_q14; /* if above 0, the order rises until the features are within it */
     int32_t median_q15;
     int32_t moments[EMGC_MOMENTS];
     int32_t (*normal)[EMGC_LPC_MAX_ORDER + 1];
