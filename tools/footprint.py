@@ -169,7 +169,7 @@ def print_profile(board: Board, mode: str, signal: Recording, effort: str) -> No
     samples, config = job(signal, mode, effort)
     board = trimmed(board, config)
     counts = profile(board, samples, config)
-    symbols = binutil("nm", "--size-sort", "--radix=d", encoder_alone(board, mode)).splitlines()
+    symbols = binutil("nm", "--size-sort", "--radix=d", encoder_alone(board)).splitlines()
     sizes = {name: int(size) for size, _, name in map(str.split, reversed(symbols))}
     names = sorted(sizes.keys() | counts.keys(), key=lambda n: (-counts[n], -sizes.get(n, 0)))
     rows = [[n, f"{counts[n] / samples.size:.1f}", str(sizes.get(n, ""))] for n in names]

@@ -30,9 +30,7 @@ _COMPILE = ("-std=c11", "-ffreestanding", "-ffunction-sections", "-fdata-section
 _LINK = ("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections")
 _ENCODER_CALLS = ("plan", "init", "push", "push16", "flush", "skip", "index")
 _INCLUDE = re.compile(rb'^\s*#\s*include\s+"([^"]+)"', re.MULTILINE)
-_DEFAULT = re.compile(rb"#ifndef (\w+)\s+#define \1 1")
 _PUBLIC = Path("core_c/include")
-_MODE_TABLE = Path("core_c/src/modes/table.c")
 _LINKER_SCRIPT = Path("boards/cortex_m/image.ld")
 
 
@@ -60,22 +58,26 @@ def compiler_version() -> str:
     return _version(need_tool(_GCC, _PACKAGES))
 
 
+def with_mode(board: Board, mode: str) -> Board:
+    """The board, built with that mode alone and all its options."""
+    return replace(board, without=[other.upper() for other in DEVICE_MODES if other != mode])
+
+
 def trimmed(board: Board, config: Config) -> Board:
-    """The board, built without the optional parts of the core that `config` does not use."""
+    """The board, built without the parts of the core that `config` does not use."""
     used = {
         "ERROR_TARGETS": config.target in (lib.EMGC_TARGET_RMS_ERROR, lib.EMGC_TARGET_PRD),
         "HIGH_EFFORT": config.effort != lib.EMGC_EFFORT_FAST or config.spectrum.moment_error_milli,
     }
-    return replace(board, without=tuple(part for part, needed in used.items() if not needed))
+    unused = [part for part, needed in used.items() if not needed]
+    return replace(board, without=[*with_mode(board, config.format.mode).without, *unused])
 
 
 def firmware(board: Board) -> Path:
-    """The board's ELF file, with every mode's encoder in it."""
+    """The board's ELF file."""
     folders = [board.source / "boards" / name for name in ("app", "cortex_m", board.folder)]
     sources = [path for folder in folders for path in sorted(folder.glob("*.c"))]
-    objects = _objects(board, sources, [f"-D{name}" for name in board.defines]) + _core(
-        board, DEVICE_MODES
-    )
+    objects = _objects(board, sources, [f"-D{name}" for name in board.defines]) + _core(board)
     bounds = {"flash": board.flash, "ram": board.ram}
     symbols = [
         f"-Wl,--defsym={memory}_origin={origin},--defsym={memory}_length={length}"
@@ -85,13 +87,13 @@ def firmware(board: Board) -> Path:
     return _gcc(board, [*_LINK, *symbols, *script, *objects], ".elf", [_LINKER_SCRIPT])
 
 
-def encoder_alone(board: Board, mode: str) -> Path:
-    """An ELF file of nothing but one mode's encoder, and the compiler's routines that it calls.
+def encoder_alone(board: Board) -> Path:
+    """An ELF file of nothing but the encoder, and the compiler's routines that it calls.
 
     It is linked from the same objects as `firmware`.
     """
     roots = [f"-Wl,--require-defined=emgc_encoder_{name}" for name in _ENCODER_CALLS]
-    return _gcc(board, [*_LINK, *roots, "-e", "emgc_encoder_init", *_core(board, [mode])], ".elf")
+    return _gcc(board, [*_LINK, *roots, "-e", "emgc_encoder_init", *_core(board)], ".elf")
 
 
 def flash_image(board: Board) -> bytes:
@@ -117,30 +119,31 @@ def binutil(name: str, *arguments: str | Path) -> str:
     return _run([need_tool(f"arm-none-eabi-{name}", _PACKAGES), *arguments])
 
 
-def _core(board: Board, modes: Sequence[str]) -> list[str]:
-    """The core without its decoder. The table alone decides which modes the linker keeps."""
-
-    def switches(wanted: Sequence[str]) -> list[str]:
-        absent = [m for m in DEVICE_MODES if m not in wanted]
-        return [f"-DEMGC_WITH_{part.upper()}=0" for part in ("decoder", *absent)]
-
-    table = board.source / _MODE_TABLE
-    rest = sorted(set(board.source.glob("core_c/src/**/*.c")) - {table})
-    return _objects(board, rest, switches(DEVICE_MODES)) + _objects(board, [table], switches(modes))
+def _core(board: Board) -> list[str]:
+    sources = sorted(board.source.glob("core_c/src/**/*.c"))
+    return _objects(board, sources, ["-DEMGC_WITH_DECODER=0"])
 
 
 def _objects(board: Board, sources: Sequence[Path], flags: Sequence[str]) -> list[str]:
     def compile_one(source: Path) -> str:
         source = source.relative_to(board.source)
         reads = _with_headers(board.source, source)
-        # A switch goes only to the files that test it, so that builds share the other objects.
-        text = _DEFAULT.sub(b"", b"".join((board.source / path).read_bytes() for path in reads))
-        off = [f"-DEMGC_WITH_{part}=0" for part in board.without if part.encode() in text]
+        off = [f"-DEMGC_WITH_{part}=0" for part in _switches_tested(board, reads)]
         arguments = [*_COMPILE, f"-I{_PUBLIC}", *flags, *off, "-c", str(source)]
         return str(_gcc(board, arguments, ".o", reads))
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(compile_one, sources))
+
+
+def _switches_tested(board: Board, reads: Sequence[Path]) -> list[str]:
+    """A switch goes only to the files that test it, so that builds share all other objects.
+
+    A shared stage that is merely wrapped in ``#if EMGC_NEED_`` is left for the linker to drop.
+    """
+    source, *headers = ((board.source / p).read_bytes() for p in reads if p.name != "build.h")
+    text = b"".join([source.replace(b"#if EMGC_NEED_", b""), *headers]).decode()
+    return [part for part in board.without if f"EMGC_WITH_{part}" in text or "EMGC_NEED_" in text]
 
 
 def _with_headers(root: Path, source: Path) -> list[Path]:

@@ -19,7 +19,7 @@ from emgc.recording import LazyRecording, Recording, Samples
 from emgc.streams import choose_format
 from emgc.writer import as_recordings as asas_recordings
 from emgc_hostsim.boards import Board, find_board
-from emgc_hostsim.build import encoder_alone, firmware, size_of, trimmed
+from emgc_hostsim.build import encoder_alone, firmware, size_of, trimmed, with_mode
 from emgc_hostsim.qemu import INSTRUCTION_SECONDS, PATIENCE_SECONDS, emulate
 
 _REAL_SECONDS = 5  # a reply waits for the encoder
@@ -150,8 +150,9 @@ class Device:
         ticks_per_instruction = self.identity.clock_hz * INSTRUCTION_SECONDS
         emulated = board is not None or self.identity.link_bytes_per_s == 0
         counted = board is not None and board.image is None  # else its clock is not QEMU's
-        alone = size_of(encoder_alone(board, form.mode)) if board else None
-        full = size_of(encoder_alone(replace(board, without=()), form.mode)) if board else None
+        alone = full = None
+        if board and board.without:  # else the image holds the other modes' encoders too
+            alone, full = (size_of(encoder_alone(b)) for b in (board, with_mode(board, form.mode)))
         image = size_of(firmware(board)) if board else None
         return Report(
             board=board.name if board else self.identity.name,

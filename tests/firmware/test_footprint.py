@@ -4,12 +4,14 @@ import importlib
 import json
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 
 from emgc.packets import DEVICE_MODES
 from emgc_hostsim import Device, Muscle
 from emgc_hostsim.boards import find_board
+from emgc_hostsim.build import encoder_alone, size_of, trimmed
 from emgc_hostsim.qemu import emulate
 from support.native import ROOT
 
@@ -53,10 +55,19 @@ def test_the_gate_is_at_a_tenth_with_any_compiler(tool, tmp_path, other_compiler
     assert all("by over 10%" in complaint for complaint in complaints)
 
 
-@pytest.mark.parametrize("core", ["m0", "m33"])
+@pytest.mark.parametrize("core", ["m0", "m4"])
 def test_the_timers_count_agrees_with_a_trace_of_every_instruction(tool, core):
     board, job = find_board(core), tool.job(SHORT, "lossless")
     with emulate(board) as port:
         timed = Device(port, board).run(*job).instructions_per_sample
     traced = tool.profile(board, *job).total() / SHORT.samples.size
     assert timed == pytest.approx(traced, rel=0.002)
+
+
+def test_the_flash_is_that_of_a_build_with_the_switches_on_every_file(tool, monkeypatch):
+    board = trimmed(find_board("m4"), tool.job(SHORT, "lossless")[1])
+    reported = size_of(encoder_alone(board))
+    monkeypatch.setenv("EMGC_CFLAGS", " ".join(f"-DEMGC_WITH_{part}=0" for part in board.without))
+    plain = size_of(encoder_alone(replace(board, without=())))
+    assert reported == plain
+    assert plain.ram == 0
