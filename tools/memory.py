@@ -4,6 +4,7 @@ Each input is made up, encoded, and deleted. FOLDER needs room for five times th
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from emgc import Channel, EmgcWarning, LazyRecording, Recording, write
 from emgc.recording import Samples
 from emgc_hostsim.synth import Muscle
 
-RATE_HZ, CHANNELS = 2048, 64
+RATE_HZ, CHANNELS, STEP = 2048, 64, 0.5086
 INPUTS = {"edf": 2, "bdf": 3, "wav": 2, "bin": 2, "npy": 8, "csv": 9}  # bytes a value, roughly
 OUTPUTS = ("edf", "bdf", "wav", "npy", "mat", "csv")
 
@@ -38,16 +39,19 @@ def make_input(path: Path, megabytes: float) -> None:
     """Counts, or in .npy and .csv counts times a step, which take the longer way through."""
     kind = path.suffix[1:]
     pattern = Muscle(RATE_HZ, CHANNELS).samples(4).astype(np.int16)
-    scale = 0.5086 if kind in ("npy", "csv") else 1.0
-    printed = {"precision": [64, 15, 4]} if kind == "csv" else {}
-    channels = [Channel(f"EMG {n}", "uV", scale, metadata=printed) for n in range(CHANNELS)]
+    scale = STEP if kind == "npy" else 1.0
+    channels = [Channel(f"EMG {n}", "uV", scale) for n in range(CHANNELS)]
 
     def read(start: int, stop: int) -> Samples:
         return pattern.take(np.arange(start, stop), axis=0, mode="wrap")
 
     head = Recording(pattern[:0], RATE_HZ, channels, bits=16)
     recording = LazyRecording(head, int(megabytes * 1e6 / INPUTS[kind] / CHANNELS), read)
-    if kind == "bin":
+    if kind == "csv":
+        text = "".join(",".join(f"{v:.4f}" for v in row) + "\n" for row in pattern * STEP)
+        with path.open("w") as table:
+            table.writelines([text] * math.ceil(megabytes * 1e6 / len(text)))
+    elif kind == "bin":
         with path.open("wb") as file:
             file.writelines(block.tobytes() for _, block in recording.blocks())
     else:

@@ -78,7 +78,12 @@ class Precision:
             return np.select([_single(text) == values for text in texts], texts, values)
         places = self._places(values)
         up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
-        rounded: Floats = np.rint(values * up / down) / up * down
+        units = values * up / down
+        rounded: Floats = np.rint(units) / up * down
+        # Scaling rounds too, which can make or break a tie; printing looks at the exact value.
+        with np.errstate(invalid="ignore"):
+            ties = np.flatnonzero(np.abs(units - np.rint(units)) == 0.5)
+        rounded[ties] = list(map(round, values[ties].tolist(), places[ties].astype(int).tolist()))
         return rounded
 
     def origin(self, values: Floats) -> tuple[Floats, Floats]:

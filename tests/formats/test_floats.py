@@ -136,6 +136,23 @@ def test_values_beyond_those_remembered_are_checked(late, monkeypatch, notes):
     np.testing.assert_allclose(recording.physical()[:, 0], values, 0, 3e-5)
 
 
+def test_a_step_is_found_in_more_distinct_values_than_are_remembered(monkeypatch, notes):
+    monkeypatch.setattr(quantise, "_KEPT_A_CHANNEL", 8192)
+    values = np.round(laplace(50_000, 200_000) * 0.02235174 + 1.001, 3)
+    recording = from_floats(values, 1000)
+    assert recording.channels[0].scale == pytest.approx(0.02235174)
+    np.testing.assert_allclose(recording.physical()[:, 0], values, 0, 0.0005001)
+
+
+def test_values_halfway_between_printed_digits_keep_their_step(notes):
+    exact = laplace(300, 2000) * 0.195
+    for values, error in (printed(".2f")(exact), 0), (np.floor(exact * 100 + 0.5) / 100, 0.005001):
+        recording = from_floats(values, 1000)
+        assert recording.channels[0].scale == pytest.approx(0.195, rel=1e-6)
+        np.testing.assert_allclose(recording.physical()[:, 0], values, 0, error)
+        assert bool(notes()) == bool(error)
+
+
 def test_a_changed_scale_is_not_rounded_away(counts):
     recording = from_floats(np.round(counts * 0.0123457, 5), 1000)
     channels = [emgc.Channel("v", "", 1e-9, metadata=c.metadata) for c in recording.channels]

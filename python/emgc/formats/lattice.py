@@ -38,7 +38,7 @@ class Lattice:
         What it may miss a value by beyond `precision`, as ``relative * |value| + absolute``: the
         rounding of the arithmetic that made them.
     exact
-        Whether that was the arithmetic of doubles, so that values come back as they were.
+        Whether its values, rounded to `precision`, are the very ones that it was fitted to.
     """
 
     step: float
@@ -70,7 +70,9 @@ class Lattice:
             )
         else:
             middle, slack = self.targets(values)
-            off = (np.abs(self.restore(values) - middle) > slack) | self.precision.changes(values)
+            off = (
+                np.abs(self.restore(values) - middle) > slack + self.noise[1]
+            ) | self.precision.changes(values)
         return values[off]
 
 
@@ -106,9 +108,15 @@ def _candidates(values: Floats) -> Iterator[Lattice]:
     units = [binary] if precision.decimals is None else [10.0**-precision.decimals, binary]
     multiples = [found for unit in units if (found := _multiples(values, unit, exact, precision))]
     finest = max([binary / 2] + [1.5 * lattice.step for lattice in multiples])
+    ties = []
     for way in precision, *precision.through_single(values):
         if found := _search(values, replace(exact, precision=way), finest):
             yield found
+            # With a step of whole printed units, ties would mean that it is a near miss.
+            units_a_step = found.step / units[0]
+            if abs(units_a_step - round(units_a_step)) > 1e-4:
+                ties.append(replace(found, exact=False))
+    yield from ties  # values halfway between two printed ones may have gone either way
     # Values made in several steps of 32-bit arithmetic, the last of which may take off an offset,
     # come back with that noise removed. That must gain much over a lattice that is exact.
     finest = max(

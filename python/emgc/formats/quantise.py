@@ -115,8 +115,11 @@ class _Column:
             self.add(values)
             if len(self.distinct) > self._kept:
                 self.complete = False
-                middle = self.distinct[(len(self.distinct) - self._kept) // 2 :][: self._kept]
-                self.distinct = np.union1d(middle, self.distinct[[0, -1]])
+                # Close values give the step, and spread ones make it precise.
+                known, half = self.distinct, self._kept // 2
+                middle = known[(len(known) - half) // 2 :][:half]
+                spread = known[np.linspace(0, len(known) - 1, half).astype(int)]
+                self.distinct = np.union1d(middle, spread)
         elif values.min() < self.distinct[0] or values.max() > self.distinct[-1]:
             self.add(np.array([values.min(), values.max()]))
 
@@ -127,7 +130,7 @@ class _Column:
     def _precision(self) -> Precision:
         """That of the physical values, which it is not if the file scales them after rounding."""
         scaled = (self.channel.scale, self.channel.offset) != (1, 0)
-        return Precision() if scaled else self.lattice.precision or Precision()
+        return (self.lattice.exact and not scaled and self.lattice.precision) or Precision()
 
     def measure(self, values: Floats) -> None:
         restored = self._precision().round(self.lattice.restore(values))
