@@ -49,8 +49,11 @@ void emgc_logistic_put(emgc_range_encoder *rc, int32_t value, uint32_t mean_q8)
         model.shift = emgc_bit_length(magnitude) - 1;
         emgc_range_put_bits(rc, model.shift, 5);
     }
-    if (model.shift > 0) {
-        emgc_range_put_bits(rc, magnitude & ((1U << model.shift) - 1), model.shift);
+    uint32_t low = magnitude & ((1U << model.shift) - 1);
+    if (EMGC_RARELY(model.shift > EMGC_RANGE_MAX_BITS)) {
+        emgc_range_put_bits(rc, low, model.shift);
+    } else if (model.shift > 0) {
+        emgc_range_put(rc, low, 1, model.shift);
     }
     if (magnitude != 0) {
         emgc_range_put(rc, value < 0, 1, 1);

@@ -1,6 +1,5 @@
 #include "plain.h"
 
-#include "../dsp/fixed.h"
 #include "../dsp/memory.h"
 
 EMGC_NOINLINE void emgc_plain_put(emgc_plain_writer *writer, uint32_t value, unsigned bits)
@@ -11,7 +10,10 @@ EMGC_NOINLINE void emgc_plain_put(emgc_plain_writer *writer, uint32_t value, uns
 EMGC_COLD void emgc_plain_put_number(emgc_plain_writer *writer, uint32_t number)
 {
     EMGC_ASSERT((number + 1) >> EMGC_PLAIN_NUMBER_BITS == 0);
-    unsigned bits = emgc_bit_length((number + 1) >> 1);
+    unsigned bits = 0;
+    while ((number + 1) >> bits > 1) {
+        bits++;
+    }
     emgc_plain_put(writer, 1U << bits, bits + 1);
     emgc_plain_put(writer, number + 1 - (1U << bits), bits);
 }

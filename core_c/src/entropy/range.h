@@ -12,9 +12,6 @@
 
 #include "../build.h"
 
-#ifndef EMGC_RARELY
-#define EMGC_RARELY(c) __builtin_expect(!!(c), 0)
-#endif
 #define EMGC_RANGE_FLOOR (1U << 24)
 #define EMGC_RANGE_MAX_BITS 16 /* of a total, and of one emgc_range_put_bits() */
 

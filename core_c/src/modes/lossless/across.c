@@ -6,24 +6,24 @@
 #define FARTHEST 33U
 
 /* How far back the lowest-numbered neighbour on the grid is; 0 if there is none. */
-EMGC_INLINE int32_t across_grid(const emgc_config *config, int32_t index)
+EMGC_INLINE uint32_t across_grid(const emgc_config *config, uint32_t index)
 {
-    const int16_t *cell = config->grid;
-    int32_t columns = config->grid_columns;
-    int32_t first = index;
-    for (uint32_t row = 0; row < config->grid_rows; row++) {
-        for (int32_t column = 0; column < columns; column++, cell++) {
-            if (*cell == index) { /* as unsigned, the -1 of an empty cell is never the least */
-                uint32_t up = (uint32_t)(row > 0 ? cell[-columns] : index);
-                uint32_t down = (uint32_t)(row + 1 < config->grid_rows ? cell[columns] : index);
-                uint32_t left = (uint32_t)cell[-(column > 0)];
-                uint32_t right = (uint32_t)cell[column + 1 < columns];
-                first = (int32_t)emgc_min(emgc_min(emgc_min(up, down), emgc_min(left, right)),
-                                          (uint32_t)index);
+    const uint16_t *grid = (const uint16_t *)config->grid; /* so -1 is above every channel */
+    uint32_t columns = config->grid_columns;
+    uint32_t cells = config->grid_rows * columns;
+    uint32_t lowest = index;
+    for (uint32_t cell = 0, column = 0; cell < cells; cell++) {
+        uint32_t left = cell - (column > 0);
+        column = column + 1 < columns ? column + 1 : 0;
+        if (grid[cell] == index) {
+            uint32_t around[4] = {left, cell + (column > 0), cell - columns, cell + columns};
+            for (unsigned i = 0; i < 4; i++) {
+                lowest = around[i] < cells ? emgc_min(lowest, grid[around[i]]) : lowest;
             }
+            break;
         }
     }
-    return index - first;
+    return index - lowest;
 }
 
 /* The summed |difference| of this channel less the one `back` from it. */
@@ -44,7 +44,7 @@ EMGC_COLD uint32_t emgc_lossless_choose_across(const emgc_lossless_model *model,
                                                const emgc_config *config, uint32_t index,
                                                const int32_t *samples)
 {
-    uint32_t across = (uint32_t)across_grid(config, (int32_t)index);
+    uint32_t across = across_grid(config, index);
     if (across >= 2 || index < FIRST_SEARCHED) {
         return emgc_max(across, 2);
     }

@@ -6,7 +6,6 @@
 #include <stdint.h>
 
 #include "../../dsp/fixed.h"
-#include "../../entropy/range.h"
 
 #if EMGC_WITH_SIMD && defined(__GNUC__) && defined(__x86_64__) && __STDC_HOSTED__
 #define EMGC_KERNELS_X86 1

@@ -7,7 +7,8 @@ uint32_t emgc_lossless_channel_bytes(unsigned effort, uint32_t hum_period)
     size_t own = emgc_lossless_shape_at(effort).own;
     size_t columns = emgc_lossless_shape_at(effort).columns;
     return (uint32_t)(sizeof(emgc_lossless_channel) +
-                      sizeof(int16_t) * (own + 2 * EMGC_BLOCK_FRAMES + columns) +
+                      emgc_lossless_refiner_bytes(emgc_lossless_shape_at(effort)) +
+                      sizeof(int16_t) * (2 + own + 2 * EMGC_BLOCK_FRAMES + columns) +
                       sizeof(int32_t) * (own + 2 * columns + hum_period));
 }
 

@@ -13,6 +13,7 @@
 #include "../../entropy/range.h"
 #include "../mode.h"
 #include "kernels.h"
+#include "refine.h"
 
 #define EMGC_BLOCK_FRAMES 16U
 #define EMGC_MAX_HUM_PERIOD 2048U
@@ -120,11 +121,12 @@ EMGC_INLINE emgc_lossless_channel *emgc_lossless_channel_at(const emgc_lossless_
     return (void *)(model->channel_memory + index * model->channel_bytes);
 }
 
-/* Pairs of difference and error, oldest first: shape.own values before the block, then its own. */
+/* Pairs of difference and error, oldest first: shape.own values before the block, then its own. A
+ * pair of zeros comes first, for the filter to take as the step before the first. */
 EMGC_INLINE int16_t *emgc_lossless_history(emgc_lossless_shape shape,
                                            emgc_lossless_channel *channel)
 {
-    return (int16_t *)(channel->weights_q28 + shape.own + 2 * shape.columns);
+    return (int16_t *)(channel->weights_q28 + shape.own + 2 * shape.columns) + 2;
 }
 
 /* How far back each linked channel is. */
@@ -133,10 +135,23 @@ EMGC_INLINE uint16_t *emgc_lossless_links(emgc_lossless_shape shape, emgc_lossle
     return (uint16_t *)(emgc_lossless_history(shape, channel) + shape.own + 2 * EMGC_BLOCK_FRAMES);
 }
 
+/* The best effort alone has one. */
+EMGC_INLINE size_t emgc_lossless_refiner_bytes(emgc_lossless_shape shape)
+{
+    return shape.own == EMGC_BEST_SHAPE.own ? sizeof(emgc_refiner) : 0;
+}
+
+EMGC_INLINE emgc_refiner *emgc_lossless_refiner(emgc_lossless_shape shape,
+                                                emgc_lossless_channel *channel)
+{
+    return (void *)(emgc_lossless_links(shape, channel) + shape.columns);
+}
+
 /* The hum template: the mean difference at each phase of the period, in Q7. */
 EMGC_INLINE int32_t *emgc_lossless_hum(emgc_lossless_shape shape, emgc_lossless_channel *channel)
 {
-    return (void *)(emgc_lossless_links(shape, channel) + shape.columns);
+    return (void *)((uint8_t *)emgc_lossless_refiner(shape, channel) +
+                    emgc_lossless_refiner_bytes(shape));
 }
 
 /* The width of the field that holds a channel's `across`, less 2. */

@@ -4,6 +4,8 @@
 
 #include "inputs.h"
 
+#define REFINED_COLUMNS 4
+#define REFINED_ERRORS 3
 #define NEAR_TAPS 8       /* older own taps learn more slowly */
 #define LEAST_ENERGY 4096 /* (half a step)^2 in the finest unit */
 
@@ -45,6 +47,26 @@ EMGC_INLINE uint32_t energy_of_history(const filter *f)
     return energy;
 }
 
+/* The LMS filter's prediction and the chief of its inputs. */
+EMGC_INLINE void choose_inputs(emgc_refine_step *step, const filter *f, int32_t expected,
+                               int32_t level)
+{
+    const int16_t *own = f->own + f->shape.own;
+    int32_t *to = step->inputs_q8;
+    *to++ = 256 * expected;
+    *to++ = 256 * level;
+    for (int i = 0; i < REFINED_COLUMNS; i++) {
+        *to++ = 256 * f->side[i];
+        *to++ = 256 * f->side[i - f->shape.columns];
+    }
+    for (int i = 0; i < REFINED_ERRORS; i++) {
+        *to++ = 256 * own[-1 - 2 * i];
+    }
+    for (own -= 2; to != step->inputs_q8 + EMGC_REFINE_INPUTS; own -= 2) {
+        *to++ = 256 * *own;
+    }
+}
+
 /* One channel's block, in either direction. The inputs have 15 bits, so the channel's energy stays
  * within 2^29 and the sum of all within 2^31; the rate is below 2^15. */
 EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
@@ -58,7 +80,9 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
                 model->side + shape.columns,
                 0,
                 0};
-    uint32_t far_energy = shape.own > NEAR_TAPS ? energy_of_history(&f) : 0;
+    bool best = shape.own == EMGC_BEST_SHAPE.own;
+    emgc_refine_step step;
+    uint32_t far_energy = best ? energy_of_history(&f) : 0;
     unsigned shift = channel->shift;
     int32_t rate = model->rate;
     int32_t level = channel->level;
@@ -70,7 +94,12 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
     const int32_t *end = value + model->frames;
     do {
         int32_t expected = kernel(&f, (level_weight_q28 >> 16) * (int16_t)level) >> 12;
-        int32_t predicted = (int32_t)(((uint32_t)expected << shift) + 64) >> 7;
+        int32_t refined = expected;
+        if (best) {
+            choose_inputs(&step, &f, expected, level);
+            refined += emgc_refine_predict(emgc_lossless_refiner(shape, channel), &step);
+        }
+        int32_t predicted = (int32_t)(((uint32_t)refined << shift) + 64) >> 7;
         int32_t difference = 0;
         if (decoding) {
             if (!(zeros & 1)) {
@@ -91,7 +120,9 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
         block_energy += energy >> 4;
         uint32_t all_energy = (uint32_t)(side_energy + energy + level * level);
         f.gain = gain_for(error * rate, all_energy);
-        if (shape.own > NEAR_TAPS) {
+        if (best) {
+            emgc_refine_learn(emgc_lossless_refiner(shape, channel), &step, error,
+                              EMGC_SATURATE(difference - refined, EMGC_INPUT_BITS));
             f.far_gain = gain_for(error * rate >> 3, all_energy + far_energy);
         }
         level_weight_q28 = emgc_wrap_add(level_weight_q28, f.gain * level);
