@@ -77,7 +77,6 @@ def test_misuse_is_named_and_writes_nothing(arguments, status, told, npy, stream
 @pytest.mark.parametrize("processes", [False, True])
 def test_many_files_and_one_failure(processes, npy, signal, run, tmp_path, monkeypatch):
     monkeypatch.setattr(encode, "_WORTH_PROCESSES", 0 if processes else 1 << 40)
-    (tmp_path / "out").mkdir()
     (tmp_path / "bad.csv").write_text("no numbers here")
     (tmp_path / "good.csv").write_text("t,a\n0,1\n0.001,5\n")
     inputs = npy, tmp_path / "bad.csv", tmp_path / "good.csv"

@@ -4,6 +4,7 @@ Each IN becomes a file of the same name that ends in .emgc, beside it or in the 
 """
 
 import argparse
+import os
 import sys
 import warnings
 from collections import Counter
@@ -50,7 +51,7 @@ class _Outcome:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="IN", help="a recording in any supported format")
-    add("-o", "--output", type=Path, metavar="OUT", help="a file; for several inputs, a folder")
+    add("-o", "--output", metavar="OUT", help="a file; for several inputs, a folder")
     add("-f", "--force", action="store_true", help="replace files that exist")
     add("--threads", type=int, metavar="N", help="cores to use (default: all, up to four)")
     add_input_options(parser)
@@ -72,14 +73,18 @@ def run(args: argparse.Namespace) -> int:
     return report_damage(jobs[0].source, damage)
 
 
-def _targets(inputs: Sequence[Path], output: Path | None) -> list[tuple[Path, Path]]:
+def _targets(inputs: Sequence[Path], output: str | None) -> list[tuple[Path, Path]]:
     sources = list({main_file(path).resolve(): path for path in inputs}.values())
-    if output and not output.is_dir():
-        if len(sources) > 1:
+    if output is None:
+        targets = [source.parent / f"{source.stem}.emgc" for source in sources]
+    elif Path(output).is_dir() or output.endswith(("/", os.sep)) or len(sources) > 1:
+        folder = Path(output)
+        if not folder.is_dir() and (folder.exists() or folder.suffix == ".emgc"):
             raise OptionError(f"with several inputs, -o must be a folder, and {output} is none")
-        targets = [output]
+        folder.mkdir(exist_ok=True)
+        targets = [folder / f"{source.stem}.emgc" for source in sources]
     else:
-        targets = [(output or source.parent) / f"{source.stem}.emgc" for source in sources]
+        targets = [Path(output)]
     written = Counter(target.resolve() for target in targets)
     for source, target in zip(sources, targets, strict=True):
         if written[source.resolve()]:

@@ -64,16 +64,13 @@ class Lattice:
         """The values that do not come back to their precision."""
         if self.precision is None:
             return values[:0]
+        restored = self.restore(values)
         if self.exact:
-            off = np.abs(self.precision.round(self.restore(values)) - values) > self.noise[1] * (
-                NEGLIGIBLE / _DOUBLE
-            )
-        else:
-            middle, slack = self.targets(values)
-            off = (
-                np.abs(self.restore(values) - middle) > slack + self.noise[1]
-            ) | self.precision.changes(values)
-        return values[off]
+            errors = np.abs(self.precision.round(restored) - values)
+            return values[errors > self.noise[1] * NEGLIGIBLE / _DOUBLE]
+        middle, slack = self.targets(values)
+        far = np.abs(restored - middle) > slack + self.noise[1]
+        return values[far | self.precision.changes(values)]
 
 
 def fit(values: Floats) -> Lattice:
