@@ -1,10 +1,8 @@
 # Included by the Makefile, which sets PYTHON and FUZZ_SECONDS and has the set-up targets.
 .PHONY: firmware footprint footprint-update fuzz-firmware lint-boards
 
-firmware: | setup ## Build the real boards' images into build/firmware/
-	@mkdir -p build/firmware
-	$(PYTHON) -m emgc flash pico --force -o build/firmware/pico.uf2
-	$(PYTHON) -m emgc flash nucleo-f411re --force -o build/firmware/nucleo-f411re.bin
+firmware: | setup ## Build every board's image into build/firmware/
+	$(PYTHON) tools/firmware.py build/firmware
 
 footprint: | setup ## Instructions, flash, RAM and stack of each mode; fails if they have grown
 	$(PYTHON) tools/footprint.py $(ARGS)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emgc._native import lib
-from emgc.errors import DeviceError, OptionError
+from emgc.errors import DeviceError
 from emgc.options import Config
 from emgc.packets import DEVICE_MODES
 from emgc_hostsim.boards import Board
@@ -76,7 +76,7 @@ def trimmed(board: Board, config: Config) -> Board:
 def firmware(board: Board) -> Path:
     """The board's ELF file."""
     folders = [board.source / "boards" / name for name in ("app", "cortex_m", board.folder)]
-    sources = [path for folder in folders for path in sorted(folder.glob("*.c"))]
+    sources = [path for folder in folders for path in sorted(folder.glob("*.[cS]"))]
     objects = _objects(board, sources, [f"-D{name}" for name in board.defines]) + _core(board)
     bounds = {"flash": board.flash, "ram": board.ram}
     symbols = [
@@ -98,8 +98,6 @@ def encoder_alone(board: Board) -> Path:
 
 def flash_image(board: Board) -> bytes:
     """The file that a real board is flashed with."""
-    if board.image is None:
-        raise OptionError(f"{board.name} is only emulated: run it with emgc sim")
     elf = firmware(board)
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "image.bin")

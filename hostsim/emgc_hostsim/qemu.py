@@ -1,6 +1,7 @@
 """Runs a board's firmware under QEMU, with its UART on a pyserial port."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import tempfile
@@ -31,6 +32,8 @@ def emulate(board: Board, arguments: Sequence[str] = (), count: bool = True) -> 
     """
     if not board.qemu:
         raise OptionError(f"QEMU cannot emulate {board.name}: flash it and use --port")
+    if os.name != "posix":
+        raise DeviceError("emulated boards need Linux or macOS; on Windows, use WSL")
     qemu = need_tool("qemu-system-arm", "qemu-system-arm")
     image = firmware(board)
     with socket.create_server(("127.0.0.1", 0)) as server, tempfile.TemporaryFile() as errors:
