@@ -231,7 +231,7 @@ EMGC_COLD emgc_status emgc_encoder_init(emgc_encoder **encoder, const emgc_confi
 static void choose_format(emgc_encoder *e)
 {
     emgc_packet *packet = &e->packet;
-    packet->has_format = e->formats_due > 0 || e->since_format >= e->format_period ||
+    packet->has_format = e->formats_due > 0 || e->since_format + packet->count > e->format_period ||
                          packet->count < e->layout.packet_samples;
     if (packet->has_format) {
         e->since_format = 0;
@@ -394,7 +394,7 @@ EMGC_COLD emgc_status emgc_encoder_skip(emgc_encoder *encoder, uint64_t count, e
             close_packet(encoder, packet);
         }
         encoder->packet.index += count;
-        encoder->since_format = encoder->format_period;
+        encoder->since_format = encoder->format_period + 1;
         encoder->fresh = true;
         encoder->stated = false;
     }
