@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.signal import butter, periodogram, sosfilt
 
 from emgc.formats.export import Holes
+from emgc.formats.table.writer import as_text
 from emgc.recording import Features, Floats, LazyRecording, Samples, epoch_samples
 
 Mask = NDArray[np.bool_]
@@ -151,9 +152,10 @@ def write_table(file: TextIO, source: LazyRecording) -> None:
     values = np.stack([getattr(features, name) for name in FEATURE_NAMES], axis=-1)
     values[..., 0] *= [abs(channel.scale) for channel in head.channels]
     seconds = epoch_samples(head.rate_hz) / head.rate_hz
+    labels = [(as_text(c.name), c.unit and as_text(c.unit)) for c in head.channels]
     table = csv.writer(file, lineterminator="\n")
     table.writerow(["time_s", "channel", "unit", *FEATURE_NAMES])
     for epoch, rows in enumerate(values):
-        for channel, row in zip(head.channels, rows.tolist(), strict=True):
+        for label, row in zip(labels, rows.tolist(), strict=True):
             cells = ["" if np.isnan(value) else f"{value:.6g}" for value in row]
-            table.writerow([f"{epoch * seconds:.10g}", channel.name, channel.unit, *cells])
+            table.writerow([f"{epoch * seconds:.10g}", *label, *cells])

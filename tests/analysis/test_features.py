@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import butter, periodogram, sosfilt
 
 from emgc import features
+from emgc.formats.table.writer import as_text
 from emgc.recording import Channel, Recording
 
 
@@ -73,14 +74,15 @@ def test_silence_is_zero():
 
 
 def test_table_is_in_the_channels_units():
-    channels = [Channel("biceps, left", "mV", -0.5), Channel("b")]
+    channels = [Channel("biceps, left", "mV", -0.5), Channel("=1+1")]
     recording = Recording(noise(2000), 1000, channels, gaps=[(1000, 1001)])
     text = io.StringIO()
     features.write_table(text, recording.lazy())
     rows = list(csv.DictReader(text.getvalue().splitlines()))
     assert [(row["time_s"], row["channel"]) for row in rows] == [
-        (time, channel.name) for time in "01" for channel in channels
+        (time, name) for time in "01" for name in ("biceps, left", as_text("=1+1"))
     ]
     assert float(rows[0]["rms"]) == pytest.approx(recording.features.rms[0, 0] / 2, rel=1e-5)
-    assert rows[0]["unit"] == "mV"
+    assert (rows[0]["unit"], rows[1]["unit"]) == ("mV", "")
+    assert not rows[1]["channel"].startswith("=")
     assert rows[3]["kurtosis"] == ""

@@ -63,7 +63,7 @@ def test_real_recordings(corpus):
 
 @pytest.mark.parametrize("rate", [99.4, 65537])
 def test_other_rates_are_refused(rate):
-    with pytest.raises(emgc.EmgcError, match="100 to 65,?536 Hz"):
+    with pytest.raises(emgc.EmgcError, match="100 to 65536 Hz"):
         encode(np.zeros(10, np.int16), rate)
 
 

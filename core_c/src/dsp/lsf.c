@@ -155,7 +155,7 @@ static void multiply_out(const int16_t *lsf_q15, unsigned order, unsigned side, 
                          int32_t *c)
 {
     unsigned back = fixed_roots(order, side);
-    for (unsigned i = 0; i < count; i++) {
+    for (unsigned i = 0; i <= MAX_HALF; i++) {
         c[i] = i == 0 ? EMGC_LPC_ONE : i != back ? 0 : side ? -EMGC_LPC_ONE : EMGC_LPC_ONE;
     }
     for (unsigned root = side; root < order; root += 2) { /* times 1 - 2 cos(w) z^-1 + z^-2 */

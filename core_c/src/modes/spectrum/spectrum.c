@@ -206,7 +206,7 @@ static emgc_status read_models(const emgc_format *format, emgc_bytes payload, ui
             }
             if (features) {
                 describe(&d.series, &model, top_hz_q16, features++);
-            } else {
+            } else if (frames) {
                 emgc_synthesise(d.synthesis, &model, emgc_min(epoch, count - start),
                                 frames + start * format->channels + c);
             }

@@ -24,11 +24,16 @@ static uint32_t draw(emgc_synthesis *s, int32_t value, uint32_t limit)
     return (s->seed >> 16) * limit >> 16;
 }
 
+static bool divides(uint32_t factor, uint32_t x)
+{
+    return (uint32_t)emgc_divide(x, factor) * factor == x;
+}
+
 /* Any stride that shares no factor with 1023 = 3 x 11 x 31 gives another such sequence. */
 static uint32_t draw_stride(emgc_synthesis *s)
 {
     uint32_t stride = draw(s, 0, EMGC_NOISE_PERIOD);
-    while (stride % 3 == 0 || stride % 11 == 0 || stride % 31 == 0) {
+    while (divides(3, stride) || divides(11, stride) || divides(31, stride)) {
         stride++;
     }
     return stride;
@@ -51,7 +56,8 @@ static void run_filter(emgc_synthesis *s, const emgc_model *model, uint32_t coun
     for (uint32_t n = 0; n < count; n++) {
         int32_t y = emgc_lattice_step(&lattice, s->signs[at] ? size : -size);
         s->low[n] = emgc_clamp(y, -LIMIT, LIMIT);
-        at = (at + stride) % EMGC_NOISE_PERIOD;
+        at += stride;
+        at -= at < EMGC_NOISE_PERIOD ? 0 : EMGC_NOISE_PERIOD;
     }
 }
 
