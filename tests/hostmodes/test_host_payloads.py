@@ -104,7 +104,12 @@ def test_h264_checks_the_claimed_size_before_decoding():
 
 
 @pytest.mark.parametrize(
-    ("at", "patch", "cause"), [(4, b"\x08", "unknown flags"), (5, b"\xff" * 4, "not a finite")]
+    ("at", "patch", "cause"),
+    [
+        (4, b"\x08", "unknown flags"),
+        (5, b"\xff" * 4, "not a finite"),
+        (PICTURE_AT, b"\x20", "32 wavelet levels"),
+    ],
 )
 def test_bad_fields_are_named(at, patch, cause):
     payload, format = coded("jpeg2000", EMG, 600)

@@ -52,7 +52,7 @@ def encode_packet(samples: Samples, format: Format, options: Options, budget_byt
         raise TargetError(
             f"{format.mode} needs at least {len(payload)} bytes for a packet of {len(samples)} "
             f"samples x {format.channels} channels, and the target leaves {max(budget_bytes, 0)}: "
-            "allow more bits or longer packets, or use waveform mode"
+            "allow more bits, or longer packets"
         )
     return payload
 
