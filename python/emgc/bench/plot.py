@@ -24,6 +24,7 @@ _STYLES = {
 }
 _PEER_STYLE = ("#AAAAAA", "h")
 _DASHES = ("-", "--", ":", "-.")
+_FILLS = ("full", "left", "none")
 _GRID = "#E6E6E6"
 
 Series = dict[str, list[Result]]
@@ -33,7 +34,7 @@ def draw(
     results: Sequence[Result], title: str, file: BinaryIO, kind: str, *, band: bool = True
 ) -> None:
     """Write the figure in the format `kind`, with PRD against the EMG band or the plain one."""
-    figure = require("matplotlib.figure", "bench").Figure(figsize=(10.5, 6), layout="constrained")
+    figure = require("matplotlib.figure", "bench").Figure(figsize=(10.5, 6.8), layout="constrained")
     figure.suptitle(title, fontweight="bold", parse_math=False)
     coded = [result for result in results if result.refusal is None]
     exact = [result for result in coded if result.target_cf is None and result.prd == 0]
@@ -54,7 +55,8 @@ def draw(
     axes["prd"].set_title(f"PRD (%){against}; lower is better", loc="left")
     if lines:
         ranked = sorted(lines, key=lambda name: _rank(lossy[name], prd))
-        axes["prd"].legend([lines[name] for name in ranked], ranked, frameon=False, ncols=2)
+        handles, labels = [lines[name] for name in ranked], [_label(name) for name in ranked]
+        figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
     if exact:
         _bars(axes["exact"], exact)
     for panel in axes.values():
@@ -63,23 +65,27 @@ def draw(
 
 
 def _rank(results: list[Result], prd: Callable[[Result], float]) -> tuple[bool, float]:
-    """The legend's order: curves as they stack, from the top, and then the single points."""
+    """The legend's order: curves from best to worst, and then the single points."""
     if results[0].target_cf is None:
         return True, results[0].cf
-    return False, -geometric_mean([max(prd(result), 1e-6) for result in results])
+    return False, geometric_mean([max(prd(result), 1e-6) for result in results])
+
+
+def _label(name: str) -> str:
+    return f"emgc {name}" if METHODS[name].family == "device" else name
 
 
 def _style(name: str) -> dict[str, Any]:
-    """A colour for each codec. Its variants differ in their dashes, or for points in their fill."""
+    """A colour for each codec. Its variants differ in dashes and fill."""
     codec = name.partition("-")[0]
     colour, marker = _STYLES.get(codec, _PEER_STYLE)
     rated = METHODS[name].rated
     kin = [m.name for m in METHODS.values() if m.name.startswith(codec) and m.rated == rated]
     place = kin.index(name)
+    style = {"color": colour, "marker": marker}
     if not rated:
-        fill = ("full", "left", "none")[place]
-        return {"color": colour, "marker": marker, "fillstyle": fill, "linestyle": "", "zorder": 4}
-    return {"color": colour, "marker": marker, "linestyle": _DASHES[place]}
+        return style | {"fillstyle": _FILLS[place], "linestyle": "", "zorder": 4}
+    return style | {"markerfacecolor": "white" if place else colour, "linestyle": _DASHES[place]}
 
 
 def _curves(
@@ -108,7 +114,7 @@ def _curves(
 def _bars(axes: Any, results: list[Result]) -> None:
     results = sorted(results, key=lambda result: -result.bits_per_sample)
     bars = axes.barh(
-        [result.method for result in results],
+        [_label(result.method) for result in results],
         [result.bits_per_sample for result in results],
         color=[_style(result.method)["color"] for result in results],
         height=0.6,

@@ -18,9 +18,9 @@ RMS, MNF, MDF: mean error in amplitude, mean and median frequency, over active 1
 def format_table(results: Sequence[Result]) -> str:
     """The methods with a rate of their own, largest first; then each factor, best first."""
     lines = [_line("method", _HEADINGS)]
-    for target in dict.fromkeys(sorted((r.target_cf for r in results), key=lambda cf: cf or 0)):
-        group = [result for result in results if result.target_cf == target]
-        coded = [result for result in group if result.refusal is None]
+    measured = [result for result in results if result.refusal is None]
+    for target in sorted({result.target_cf for result in measured}, key=lambda cf: cf or 0):
+        coded = [result for result in measured if result.target_cf == target]
         lines.append("at their own rate" if target is None else f"at CF {target:g}%")
         coded.sort(key=lambda r: -r.size_bytes if target is None else r.prd_band)
         lines += [_line(f"  {result.method}", _cells(result)) for result in coded]
