@@ -40,10 +40,10 @@ def main() -> None:
 /* clang-format off */
 #include <stdint.h>
 
-/* Rows of {BINS}: where each bin starts, of a total of 2^16, under Student's t with {DEGREES} degrees of
- * freedom. For a scale s in the middle of its class, the first seven rows round a law of width
- * 0.2 + 0.0088 s and fold it; the last four cut the magnitude of one of width 0.018 s at whole
- * numbers. The entry after a row is 0, which is 2^16 in 16 bits. */
+/* Rows of {BINS}: where each bin starts, of a total of 2^16, under Student's t with {DEGREES}
+ * degrees of freedom. For a scale s in the middle of its class, the first seven rows round a law of
+ * width 0.2 + 0.0088 s and fold it; the last four cut the magnitude of one of width 0.018 s at
+ * whole numbers. The entry after a row is 0, which is 2^16 in 16 bits. */
 static const uint16_t residual_starts[{len(table)} * {BINS} + 1] = {{
 {lines([*table, [0]])}
 }};""")

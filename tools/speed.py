@@ -96,7 +96,9 @@ def peer_jobs(signal: Signal, folder: Path) -> tuple[Job, Job, Job]:
     centred = samples - samples.mean(axis=0)
     with wave.open(str(mono), "wb") as file:
         file.setparams((1, 2, 44100, 0, "NONE", ""))
-        file.writeframes((centred.T * 2**14 / max(np.abs(centred).max(), 1)).astype("<i2").tobytes())
+        file.writeframes(
+            (centred.T * 2**14 / max(np.abs(centred).max(), 1)).astype("<i2").tobytes()
+        )
     layout = f"--raw-pcm={round(signal.rate_hz)},{8 * width},{samples.shape[1]}"
 
     def command(*words: str | Path) -> Job:

@@ -2,10 +2,10 @@
 /* clang-format off */
 #include <stdint.h>
 
-/* Rows of 16: where each bin starts, of a total of 2^16, under Student's t with 7 degrees of
- * freedom. For a scale s in the middle of its class, the first seven rows round a law of width
- * 0.2 + 0.0088 s and fold it; the last four cut the magnitude of one of width 0.018 s at whole
- * numbers. The entry after a row is 0, which is 2^16 in 16 bits. */
+/* Rows of 16: where each bin starts, of a total of 2^16, under Student's t with 7
+ * degrees of freedom. For a scale s in the middle of its class, the first seven rows round a law of
+ * width 0.2 + 0.0088 s and fold it; the last four cut the magnitude of one of width 0.018 s at
+ * whole numbers. The entry after a row is 0, which is 2^16 in 16 bits. */
 static const uint16_t residual_starts[11 * 16 + 1] = {
     0, 61892, 63693, 65495, 65504, 65513, 65516, 65518, 65520, 65522, 65524, 65526, 65528, 65530, 65532, 65534,
     0, 59711, 62592, 65472, 65492, 65512, 65515, 65518, 65520, 65522, 65524, 65526, 65528, 65530, 65532, 65534,

@@ -14,7 +14,7 @@ typedef struct filter {
     emgc_lossless_shape shape;
     int32_t *weights_q28;
     int16_t *own;
-    const int16_t *side;
+    const int16_t *side; /* the row of the frame before, then this frame's */
     int32_t gain;
     int32_t far_gain;
 } filter;
@@ -56,8 +56,8 @@ EMGC_INLINE void choose_inputs(emgc_refine_step *step, const filter *f, int32_t 
     *to++ = 256 * expected;
     *to++ = 256 * level;
     for (int i = 0; i < REFINED_COLUMNS; i++) {
+        *to++ = 256 * f->side[f->shape.columns + i];
         *to++ = 256 * f->side[i];
-        *to++ = 256 * f->side[i - f->shape.columns];
     }
     for (int i = 0; i < REFINED_ERRORS; i++) {
         *to++ = 256 * own[-1 - 2 * i];
