@@ -9,7 +9,12 @@ from emgc.packets import DEVICE_MODES, Format
 from emgc.protocol import Command, Op, Source, configure_command
 from support.native import ROOT, SANITIZED
 
-FUZZING = (*SANITIZED, "-fsanitize=fuzzer-no-link", "-DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION")
+FUZZING = (
+    *SANITIZED,
+    "-fsanitize=fuzzer-no-link",
+    "-fno-sanitize-coverage=trace-cmp",
+    "-DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION",
+)
 RAW, CONVERT, CONVERT_UNSEEN, PIN, STALL, FAIL, COMMAND = range(7)
 
 
@@ -31,7 +36,8 @@ def session(mode, source):
 
 
 def test_no_commands_break_the_board(on_mock_board, tmp_path):
-    fuzzer = on_mock_board(FUZZING, "-fsanitize=fuzzer", ROOT / "tests/c/fuzz_commands.c")
+    harness = ROOT / "tests/c/fuzz_commands.c"
+    fuzzer = on_mock_board(FUZZING, "-fsanitize=fuzzer", "-fsanitize-coverage=trace-cmp", harness)
     for mode in DEVICE_MODES:
         for source in Source:
             (tmp_path / f"{mode}-{source.name}").write_bytes(session(mode, source))
