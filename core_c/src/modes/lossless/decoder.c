@@ -52,7 +52,7 @@ static bool get_start(decoder *d)
     }
     emgc_lossless_set_up(&d->model, d->format->channels, effort, period_within(period, d->count),
                          d + 1);
-    d->model.lattice = EMGC_MAX_LOW_BITS + 1;
+    d->model.lattice = EMGC_UNIT_LATTICE;
     return true;
 }
 

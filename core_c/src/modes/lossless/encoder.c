@@ -36,7 +36,7 @@ typedef struct encoder {
     uint32_t finest_step;
     uint32_t done; /* frames in the payload */
     int32_t *next; /* where the next sample goes */
-    int32_t *full;
+    int32_t *full; /* where it is when the block is complete */
     emgc_lossless_model model;
     int32_t frames[]; /* the frame before the block, then the block; the channels follow */
 } encoder;
@@ -114,8 +114,10 @@ EMGC_INLINE emgc_block_kind choose_kind(const emgc_lossless_model *model,
     }
     bool still = count == model->frames;
     channel->still = still ? (uint8_t)emgc_min(channel->still + 1U, STILL_WORTH_BLOCKS) : 0;
-    if (channel->still < STILL_WORTH_BLOCKS &&
-        count * emgc_bit_length(channel->slow >> (still ? 3 : 6)) < MASK_WORTH_BITS) {
+    /* Roughly what a zero would cost as a residual. A still block needs no mask, so less will do.
+     */
+    uint32_t bits_each = emgc_bit_length(channel->slow >> (still ? 3 : 6));
+    if (channel->still < STILL_WORTH_BLOCKS && count * bits_each < MASK_WORTH_BITS) {
         return EMGC_BLOCK_USUAL;
     }
     *zeros = mask;
@@ -206,7 +208,7 @@ EMGC_INLINE bool try_coded(encoder *e)
     if (put_switch(e, !e->coded, switch_bits)) {
         emgc_plain_put(&e->writer.plain, e->config->effort, EMGC_EFFORT_BITS);
         emgc_plain_put_number(&e->writer.plain, model->hum_period);
-        model->lattice = EMGC_MAX_LOW_BITS + 1;
+        model->lattice = EMGC_UNIT_LATTICE;
     }
     emgc_lossless_set_age(model, e->coded ? model->age + EMGC_BLOCK_FRAMES : 0);
     for (uint32_t index = 0; index < model->channels; index++) {

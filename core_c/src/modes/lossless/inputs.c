@@ -6,8 +6,7 @@
 #define MAX_SHIFT 24
 #define LOUDEST_LINK 3 /* an input is at most 2^3 times what its own channel holds */
 
-/* Brings the energy to between 2^18 and 2^22, where the inputs are precise and a burst has room.
- * What saturates then is a glitch, and upsets neither this filter nor later ones for long. */
+/* Doubles or halves the unit. */
 EMGC_COLD EMGC_NOINLINE static void step_unit(emgc_lossless_channel *channel, int16_t *history,
                                               unsigned own, bool coarser)
 {
@@ -61,6 +60,9 @@ EMGC_PER_BLOCK int32_t emgc_lossless_gather(emgc_lossless_model *model,
     for (unsigned i = 0; i < shape.own; i++) {
         history[i] = history[i + 2 * EMGC_BLOCK_FRAMES];
     }
+
+    /* With the energy between 2^18 and 2^22, the inputs are precise and a burst has room. What
+     * saturates then is a glitch, and upsets neither this filter nor later ones for long. */
     while (channel->energy >> 22 || (channel->energy >> 18 == 0 && channel->shift > 0)) {
         step_unit(channel, history, shape.own, channel->energy >> 22);
     }

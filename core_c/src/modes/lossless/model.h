@@ -18,6 +18,7 @@
 #define EMGC_BLOCK_FRAMES 16U
 #define EMGC_MAX_HUM_PERIOD 2048U
 #define EMGC_MAX_LOW_BITS 4U /* of a sample, that can have a model of their own */
+#define EMGC_UNIT_LATTICE (EMGC_MAX_LOW_BITS + 1) /* a step of 1 */
 #define EMGC_MAX_MAGNITUDE 26U
 
 /* Widths of fields. */
@@ -45,9 +46,9 @@ typedef struct emgc_lossless_shape {
 
 #define EMGC_FAST_SHAPE ((emgc_lossless_shape){4, 2})
 #define EMGC_NORMAL_SHAPE ((emgc_lossless_shape){8, 8})
-#define EMGC_BEST_SHAPE ((emgc_lossless_shape){64, EMGC_MOST_COLUMNS})
-#define EMGC_MOST_COLUMNS 16
+#define EMGC_BEST_SHAPE ((emgc_lossless_shape){64, 16})
 #define EMGC_ALL_SHAPES (EMGC_WITH_HIGH_EFFORT || EMGC_WITH_DECODER)
+#define EMGC_MOST_COLUMNS (EMGC_ALL_SHAPES ? 16 : 2)
 
 typedef struct emgc_lossless_channel {
     uint8_t shift; /* the predictor's unit is 2^(shift - 7) steps of the lattice */

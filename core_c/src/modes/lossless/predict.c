@@ -4,7 +4,7 @@
 
 #include "inputs.h"
 
-#define REFINED_COLUMNS 4
+#define REFINED_COLUMNS 4 /* of the side inputs, that the refiner takes too */
 #define REFINED_ERRORS 3
 #define NEAR_TAPS 8       /* older own taps learn more slowly */
 #define LEAST_ENERGY 4096 /* (half a step)^2 in the finest unit */
@@ -74,12 +74,8 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
                      emgc_lossless_reader *restrict reader, uint32_t zeros)
 {
     int32_t side_energy = emgc_lossless_gather(model, channel) + LEAST_ENERGY;
-    filter f = {shape,
-                channel->weights_q28,
-                emgc_lossless_history(shape, channel),
-                model->side + shape.columns,
-                0,
-                0};
+    int16_t *history = emgc_lossless_history(shape, channel);
+    filter f = {shape, channel->weights_q28, history, model->side + shape.columns, 0, 0};
     bool best = shape.own == EMGC_BEST_SHAPE.own;
     emgc_refine_step step;
     uint32_t far_energy = best ? energy_of_history(&f) : 0;
@@ -100,6 +96,7 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
             refined += emgc_refine_predict(emgc_lossless_refiner(shape, channel), &step);
         }
         int32_t predicted = (int32_t)(((uint32_t)refined << shift) + 64) >> 7;
+
         int32_t difference = 0;
         if (decoding) {
             if (!(zeros & 1)) {
@@ -111,6 +108,7 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
             difference = *value;
             *value = difference - predicted;
         }
+
         difference = EMGC_SATURATE(emgc_wrap_mul(difference, 128) >> shift, EMGC_INPUT_BITS);
         int32_t error = EMGC_SATURATE(difference - expected, EMGC_INPUT_BITS);
         f.own[shape.own] = (int16_t)difference;

@@ -2,8 +2,9 @@
 
 #if EMGC_NEED_LOSSLESS
 
-void emgc_lossless_put_residuals(emgc_lossless_writer *writer, const emgc_lossless_model *model,
-                                 emgc_lossless_channel *channel)
+EMGC_PER_BLOCK void emgc_lossless_put_residuals(emgc_lossless_writer *writer,
+                                                const emgc_lossless_model *model,
+                                                emgc_lossless_channel *channel)
 {
     emgc_scale scale = {channel->fast, channel->slow, 0};
     const int32_t *end = model->values + model->count;
