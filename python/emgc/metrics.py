@@ -84,7 +84,10 @@ def compare(original: Recording | LazyRecording, other: Recording | LazyRecordin
     """
     a, b = (r.lazy() if isinstance(r, Recording) else r for r in (original, other))
     _check_shapes(a, b)
-    size = max(1, min(epoch_samples(a.head.rate_hz), a.length))
+    waveform = not (a.head.synthetic or b.head.synthetic)
+    size = epoch_samples(a.head.rate_hz)
+    if waveform and 0 < a.length < size:
+        size = a.length
     tracks = _Track(a.head, size), _Track(b.head, size)
     sums = np.zeros((4, len(a.head.channels)))
     peak = np.zeros(len(a.head.channels))
@@ -96,7 +99,6 @@ def compare(original: Recording | LazyRecording, other: Recording | LazyRecordin
         sums += [(~absent).sum(0), *squares]
         peak = np.maximum(peak, np.abs(error).max(0))
 
-    waveform = not (a.head.synthetic or b.head.synthetic)
     want = tracks[0].features(np.ones(len(peak)))
     got = tracks[1].features(np.abs(calibration(a.head, b.head)[0]))
     if not waveform:

@@ -76,6 +76,12 @@ def test_a_model_is_compared_by_its_features_alone():
     assert found.overall.feature_error["mean_hz"] == pytest.approx(2)
 
 
+def test_a_model_of_under_an_epoch_has_no_features():
+    found = compare(Recording(X[:500], 1000), Recording(X[:500], 1000, mode="spectrum")).overall
+    assert found.epochs == 0
+    assert math.isnan(found.feature_error["rms"])
+
+
 @pytest.mark.parametrize(
     ("other", "message"),
     [
