@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
-FREEDOM = 7
+FREEDOM = 6
 MEAN = 2 * math.sqrt(FREEDOM / math.pi) / (FREEDOM - 1)
 MEAN *= math.gamma((FREEDOM + 1) / 2) / math.gamma(FREEDOM / 2)
-TAIL = 128
+TAIL = 49
+LEAST_FALL = 4  # from one entry to the next, so that the narrowest bin has a share
 CLASSES = 112
 COST_ROWS = 20
 COST_LEVELS = 8
@@ -25,18 +26,25 @@ COST_LEVELS = 8
 # ones, each for blocks of up to 16, of 32 to 128, and longer. They are the regression of the log of
 # a level's mean magnitude on the six features, over surface and needle EMG at PRD 5% and 20%.
 MIXES = (
-    (2688, 16384, -2624, 2304, 2304, 5248),
-    (4800, 10176, -4288, 3008, 3008, -4160),
-    (1088, 7872, -4608, 2304, 2304, -5568),
-    (2112, 17728, -5184, 3776, 3904, 2176),
-    (2496, 11776, -5440, 5184, 1344, 832),
-    (1088, 5440, -7872, 8640, 384, -5696),
+    (4672, 9600, -1600, 1664, 1664, 2240),
+    (6464, 9920, -2752, 2304, 2304, -3776),
+    (1408, 8448, -3136, 1664, 1664, -3520),
+    (2880, 17600, -3968, 4736, 2880, 1472),
+    (2112, 11520, -6208, 6592, 704, 320),
+    (896, 5568, -7872, 8896, 320, -9600),
 )
 
 
 def tail(x: ArrayLike) -> NDArray[np.float64]:
     """The probability of a magnitude above x."""
     return np.asarray(2 * stdtr(FREEDOM, -MEAN * np.asarray(x)), dtype=np.float64)
+
+
+def tail_table() -> list[int]:
+    shares = [round(32768 * float(tail(i / 8))) for i in range(TAIL)]
+    for i in reversed(range(TAIL - 1)):
+        shares[i] = max(shares[i], shares[i + 1] + LEAST_FALL)
+    return shares
 
 
 def edges(odd: int, law_class: int) -> NDArray[np.float64]:
@@ -54,7 +62,7 @@ def width(law_class: int) -> float:
 
 def cost_row(row: int, widths: list[float]) -> list[int]:
     """Bits beyond those of a zero in an even state, in Q4: a zero in an odd one, then 0 to 8."""
-    spread = max(2 ** ((row + 0.5) / 4 - 2), 5 / 16)
+    spread = max(2 ** (7 / 8 * ((row + 0.5) / 4 - 2) - 1 / 4), 5 / 16)
     law_class = int(np.searchsorted(widths, spread))
     even, odd = (-np.diff(tail(edges(o, law_class) / spread), prepend=1) for o in (0, 1))
     shares = [odd[0], even[0]]
@@ -88,16 +96,17 @@ def main() -> None:
 #define EMGC_WAVE_MIXES {len(MIXES)}
 #define EMGC_WAVE_FEATURES {len(MIXES[0])}
 
-/* 65280 P(|x| > i / 8), for Student's t with {FREEDOM} degrees of freedom and E|x| = 1. */
+/* 2^16 P(x > i / 8), for Student's t with {FREEDOM} degrees of freedom and E|x| = 1, but falling by at
+ * least {LEAST_FALL} an entry. */
 static const uint16_t emgc_wave_tail[EMGC_WAVE_TAIL] = {{
-{listed(round(65280 * float(tail(i / 8))) for i in range(TAIL))}}};
+{listed(tail_table())}}};
 
 /* 1 / the width that gives a mean level of (17 + 2 (class mod 8)) 2^(class div 8 - 12). */
 static const uint16_t emgc_wave_scale_q12[EMGC_WAVE_CLASSES] = {{
 {listed(round(4096 / w) for w in widths)}}};
 
-/* For a width of 2^((row + 1/2) / 4 - 2) steps, the bits beyond those of a zero in an even state:
- * of a zero in an odd state, then of each level from 0. Only the encoder uses them. */
+/* Among coefficients of about 2^(row / 4 - 2) steps, the bits beyond those of a zero in an even
+ * state: of a zero in an odd state, then of each level from 0. Only the encoder uses them. */
 static const uint8_t emgc_wave_bits_q4[EMGC_WAVE_COST_ROWS][{COST_LEVELS + 2}] = {{
 {rows(cost_row(row, widths) for row in range(COST_ROWS))}}};
 

@@ -29,15 +29,19 @@ EMGC_INLINE rotation rotation_by(uint32_t angle)
     return r;
 }
 
-/* (a c + b s) / 2^15, rounded, for c^2 + s^2 close to 2^30. ARMv6-M has no long multiply; the two
- * halves give the same bits. */
+/* floor((a c + b s) / 2^15), for c^2 + s^2 close to 2^30 and neither above 32767 in size. The top
+ * bit of a and of b is lost. ARMv6-M has no long multiply; the two halves give the same bits. */
 EMGC_INLINE int32_t mix(int32_t a, int32_t c_q15, int32_t b, int32_t s_q15)
 {
+    int32_t twice_a = emgc_wrap_add(a, a);
+    int32_t twice_b = emgc_wrap_add(b, b);
 #if defined(__ARM_ARCH_6M__)
-    int32_t high = emgc_wrap_add(emgc_wrap_mul(a >> 15, c_q15), emgc_wrap_mul(b >> 15, s_q15));
-    return emgc_wrap_add(high, ((a & 0x7FFF) * c_q15 + (b & 0x7FFF) * s_q15 + 0x4000) >> 15);
+    int32_t high = (twice_a >> 16) * c_q15 + (twice_b >> 16) * s_q15;
+    return high + (((a & 0x7FFF) * c_q15 + (b & 0x7FFF) * s_q15) >> 15);
 #else
-    return (int32_t)(uint32_t)(((int64_t)a * c_q15 + (int64_t)b * s_q15 + 0x4000) >> 15);
+    return (int32_t)(((int64_t)twice_a * emgc_shl(c_q15, 16) +
+                      (int64_t)twice_b * emgc_shl(s_q15, 16)) >>
+                     32);
 #endif
 }
 
@@ -94,7 +98,7 @@ static void fft(int32_t *z, uint32_t size)
 }
 
 /* X[k] = sqrt(2 / N) sum x[n] cos(pi (n + 1/2) (k + 1/2) / N), which is its own inverse. */
-static void dct4(int32_t *x, unsigned order, int32_t *z)
+EMGC_NOINLINE static void dct4(int32_t *x, unsigned order, int32_t *z)
 {
     uint32_t size = 1U << order;
     uint32_t turn = QUARTER_TURN / 2 >> order; /* pi / 4N */
@@ -123,11 +127,13 @@ static void dct4(int32_t *x, unsigned order, int32_t *z)
     }
 }
 
-/* Rotates the pairs that lie within `reach` of a boundary, mirrored about it. Forwards, what is
- * even goes right and what is odd goes left. The angle falls by `turn` a pair from an eighth of a
- * turn; the parabola makes the window's tails lower than a sine window's. */
-static void fold(int32_t *boundary, uint32_t reach, uint32_t turn, bool inverse)
+/* Rotates the pairs that mirror each other in an overlap of 2^order. Forwards, what is
+ * even goes right and what is odd goes left. The angle falls from an eighth of a turn
+ * to none; the parabola makes the window's tails lower than a sine window's. */
+EMGC_INLINE void fold(int32_t *boundary, unsigned order, bool inverse)
 {
+    uint32_t reach = 1U << order >> 1;
+    uint32_t turn = QUARTER_TURN >> order;
     int32_t *left = boundary;
     uint32_t angle = (QUARTER_TURN - turn) / 2;
     for (int32_t *right = boundary; right < boundary + reach; right++, angle -= turn) {
@@ -138,32 +144,39 @@ static void fold(int32_t *boundary, uint32_t reach, uint32_t turn, bool inverse)
     }
 }
 
-static void fold_blocks(const emgc_blocks *blocks, int32_t *x, bool inverse)
+EMGC_INLINE void fold_blocks(const emgc_blocks *blocks, int32_t *x, bool inverse)
 {
     for (uint32_t i = 1; i < blocks->count; i++) {
         unsigned order = emgc_min(blocks->orders[i - 1], blocks->orders[i]);
         x += 1U << blocks->orders[i - 1];
-        fold(x, 1U << order >> 1, QUARTER_TURN >> order, inverse);
+        fold(x, order, inverse);
     }
 }
 
 /* The DCT-II of a block is the DCT-IV of its odd half, interleaved with the DCT-II of its even
  * half. Folding the block about its middle leaves those two halves on the left and the right. */
-static void dct2_stage(int32_t *x, unsigned order, int32_t *scratch, bool inverse)
+EMGC_INLINE void halve(int32_t *x, uint32_t half, bool inverse)
 {
-    uint32_t half = 1U << order;
+    rotation r = {ROOT_HALF_Q15, inverse ? -ROOT_HALF_Q15 : ROOT_HALF_Q15};
+    for (int32_t *right = x + 2 * half - 1; x < right; x++, right--) {
+        rotate(*right, *x, r, right, x);
+    }
+}
+
+EMGC_INLINE void dct2_stage(int32_t *x, unsigned order, int32_t *scratch, bool inverse)
+{
     if (!inverse) {
-        fold(x + half, half, 0, false);
+        halve(x, 1U << order, false);
     }
     dct4(x, order, scratch);
     if (inverse) {
-        fold(x + half, half, 0, true);
+        halve(x, 1U << order, true);
     }
 }
 
 /* Moves the stages' outputs into order of frequency, or back. Each stage sees the one before it
  * mirrored, which turns the sign of odd basis functions and does no harm. */
-static void interleave(int32_t *x, uint32_t size, int32_t *scratch, bool inverse)
+EMGC_INLINE void interleave(int32_t *x, uint32_t size, int32_t *scratch, bool inverse)
 {
     for (uint32_t i = 0; i < size; i++) {
         scratch[i] = x[i];
@@ -176,8 +189,8 @@ static void interleave(int32_t *x, uint32_t size, int32_t *scratch, bool inverse
     }
 }
 
-EMGC_COLD static void transform_blocks(const emgc_blocks *blocks, int32_t *x, int32_t *scratch,
-                                       bool inverse)
+EMGC_INLINE void transform_blocks(const emgc_blocks *blocks, int32_t *x, int32_t *scratch,
+                                  bool inverse)
 {
     const uint8_t *order = blocks->orders;
     for (; order < blocks->orders + blocks->count - 1; order++) {

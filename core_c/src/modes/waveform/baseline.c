@@ -6,69 +6,63 @@
 
 #define SPACING (1U << EMGC_WAVE_KNOT_ORDER)
 
+#define RAISE (1 << 23)          /* makes any sample positive */
+#define MAX_RISE ((1 << 23) - 1) /* of a line, from one knot to the next */
+
 typedef enum shape { SHAPE_NONE, SHAPE_FLAT, SHAPE_LINES } shape;
 
+/* Of up to half a span. */
 EMGC_NOINLINE static int32_t mean_of(const int32_t *x, uint32_t count)
 {
-    int64_t sum = ((int64_t)count << 23) + count / 2;
+    uint32_t sum = count * RAISE + count / 2;
     for (const int32_t *end = x + count; x < end; x++) {
-        sum += *x;
+        sum += (uint32_t)*x;
     }
-    uint64_t mean = sum >> 32 ? emgc_divide((uint64_t)sum, count) : (uint32_t)sum / count;
-    return (int32_t)mean - (1 << 23);
+    return (int32_t)(sum / count) - RAISE;
 }
 
-/* Of the distances from `from`, over every few values. */
-static uint32_t spread_of(const int32_t *x, uint32_t count, int32_t from)
+/* The mean distance from `from`, of some 16 of the values. */
+EMGC_NOINLINE static uint32_t spread_of(const int32_t *x, uint32_t count, int32_t from)
 {
     uint32_t sum = 0;
     uint32_t taken = 0;
-    for (uint32_t i = 0; i < count; i += 1 + count / 32, taken++) {
+    for (uint32_t i = 0; i < count; i += count / 16 | 1, taken++) {
         sum += emgc_abs(x[i] - from);
     }
     return sum / taken;
 }
 
-/* Puts each knot on the line through the means of the half spans on either side of it; at an end,
- * through those of the nearest two. Returns how far the quietest samples stray from such means. */
-EMGC_COLD static uint32_t trace(const int32_t *x, uint32_t count, int32_t *knots,
-                                uint32_t knot_count)
-{
-    uint32_t half = emgc_min(count, SPACING) / 2;
-    uint32_t quietest = UINT32_MAX;
-    for (uint32_t j = 0; j < knot_count; j++) {
-        int32_t at = (int32_t)(j * SPACING);
-        int32_t middle = emgc_clamp(at, (int32_t)half, (int32_t)(count - half));
-        int32_t before = mean_of(x + middle - half, half);
-        int32_t after = mean_of(x + middle, half);
-        int32_t rise = (after - before) / 8 * (at - middle) / (int32_t)(half / 8);
-        knots[j] = emgc_clamp((before + after) / 2 + rise, -(1 << 23), 1 << 23);
-        quietest = emgc_min(quietest, spread_of(x + middle, half, after));
-    }
-    return quietest;
-}
-
+/* Each knot lies on the line through the means of the half spans on either side of it; at an end,
+ * through those of the nearest two. */
 EMGC_COLD unsigned emgc_wave_fit_baseline(emgc_wave_packet *packet, unsigned channel,
                                           const int32_t *x, unsigned min_quantum)
 {
     int32_t *knots = packet->baselines + (size_t)channel * packet->knots;
     uint32_t count = packet->count;
-    int32_t mean = mean_of(x, count);
-    uint32_t spread = spread_of(x, count, mean);
+    uint32_t span = emgc_min(count, SPACING);
+    uint32_t half = (span + 1) / 2;
+    uint64_t sum = packet->knots;
+    uint32_t spread = UINT32_MAX; /* of the quietest part */
+    for (uint32_t j = 0; j < packet->knots; j++) {
+        int32_t centred = (int32_t)(j * SPACING - half);
+        int32_t first = emgc_clamp(centred, 0, (int32_t)(count - span));
+        int32_t before = mean_of(x + first, half);
+        int32_t after = mean_of(x + first + span - half, half);
+        int32_t rise = ((after - before) >> 3) * (centred - first) >> (EMGC_WAVE_KNOT_ORDER - 4);
+        knots[j] = emgc_clamp(((before + after) >> 1) + rise, -RAISE, RAISE);
+        spread = emgc_min(spread, spread_of(x + first, half, before));
+        sum += (uint32_t)(before + after + 2 * RAISE);
+    }
+    int32_t mean = (int32_t)emgc_divide(sum, 2 * packet->knots) - RAISE;
 
     /* Lines pay only where the drift is slow, and stands well clear of the signal. */
-    bool drifts = false;
-    if (count >= SPACING / 2) {
-        spread = emgc_min(spread, trace(x, count, knots, packet->knots));
-        uint32_t range = spread_of(knots, packet->knots, mean);
-        uint32_t bend = 0;
-        for (uint32_t j = 2; j < packet->knots; j++) {
-            bend += emgc_abs(knots[j] - 2 * knots[j - 1] + knots[j - 2]) / (packet->knots - 2);
-        }
-        drifts = range > spread * 2 && range > bend * 1;
+    uint32_t range = spread_of(knots, packet->knots, mean);
+    uint32_t bend = 0;
+    for (uint32_t j = 2; j < packet->knots; j++) {
+        bend += emgc_abs(knots[j] - 2 * knots[j - 1] + knots[j - 2]) / packet->knots;
     }
+    bool drifts = count >= SPACING / 2 && range > spread * 3 && range > bend * 1;
     unsigned quantum = emgc_max(emgc_bit_length(spread >> (drifts ? 0 : 1)), min_quantum);
-    quantum = emgc_min(quantum, EMGC_WAVE_MAX_QUANTUM);
     for (uint32_t j = 0; j < packet->knots; j++) {
         knots[j] = emgc_shl(emgc_shr_round(drifts ? knots[j] : mean, quantum), quantum);
     }
@@ -104,25 +98,25 @@ EMGC_COLD void emgc_wave_code_baseline(emgc_wave_packet *packet, unsigned channe
     coder->last[EMGC_WAVE_OFFSET] = knots[0];
 }
 
-void emgc_wave_add_baseline(const emgc_wave_packet *packet, unsigned channel, int32_t sign,
-                            int32_t *x)
+uint32_t emgc_wave_add_baseline(const emgc_wave_packet *packet, unsigned channel, int32_t sign,
+                                unsigned gain, int32_t *x)
 {
     const int32_t *knot = packet->baselines + (size_t)channel * packet->knots;
+    uint32_t used = 0;
     for (uint32_t at = 0; at < packet->count; at += SPACING, knot++) {
-        int32_t start = knot[0];
-        int32_t whole = (knot[1] - start) >> EMGC_WAVE_KNOT_ORDER;
-        int32_t part = (knot[1] - start) & (int32_t)(SPACING - 1);
-        int32_t count = (int32_t)emgc_min(packet->count - at, SPACING);
-        if (knot[1] == start) {
-            for (int32_t *end = x + count; x < end; x++) {
-                *x = emgc_wrap_add(*x, sign * start);
-            }
-            continue;
+        int32_t slope_q8 = emgc_clamp(knot[1] - knot[0], -MAX_RISE, MAX_RISE);
+        int32_t rise_q8 = 0;
+        const int32_t *end = x + emgc_min(packet->count - at, SPACING);
+        for (int32_t *line = x; slope_q8 != 0 && line < end; line++, rise_q8 += slope_q8) {
+            *line = emgc_wrap_add(*line, sign * (rise_q8 >> EMGC_WAVE_KNOT_ORDER));
         }
-        for (int32_t i = 0; i < count; i++, x++) {
-            *x = emgc_wrap_add(*x, sign * (start + whole * i + (part * i >> EMGC_WAVE_KNOT_ORDER)));
-        }
+        int32_t start = sign * knot[0];
+        do {
+            *x = (int32_t)((uint32_t)emgc_wrap_add(*x, start) << gain);
+            used |= (uint32_t)(*x ^ (*x >> 31));
+        } while (++x < end);
     }
+    return used;
 }
 
 #endif

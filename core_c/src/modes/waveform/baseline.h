@@ -13,8 +13,9 @@ unsigned emgc_wave_fit_baseline(emgc_wave_packet *packet, unsigned channel, cons
 
 void emgc_wave_code_baseline(emgc_wave_packet *packet, unsigned channel, unsigned quantum);
 
-/* Adds the baseline, times `sign`, to the samples `x`. */
-void emgc_wave_add_baseline(const emgc_wave_packet *packet, unsigned channel, int32_t sign,
-                            int32_t *x);
+/* Adds the baseline, times `sign`, to the samples `x`, and multiplies them by 2^gain. Returns all
+ * the bits that the results use beside their signs, ORed together. */
+uint32_t emgc_wave_add_baseline(const emgc_wave_packet *packet, unsigned channel, int32_t sign,
+                                unsigned gain, int32_t *x);
 
 #endif

@@ -47,7 +47,7 @@ EMGC_COLD static void take_cheapest(emgc_wave_packet *packet, unsigned top, int3
 
 static int32_t *clear_prices(const emgc_wave_packet *packet)
 {
-    emgc_wave_clear(packet->levels, packet->length >> (SHORTEST - 1));
+    emgc_zero(packet->levels, (packet->length >> (SHORTEST - 1)) * sizeof(int32_t));
     return packet->levels;
 }
 
@@ -93,16 +93,17 @@ void emgc_wave_search_blocks(emgc_wave_encoder *e, emgc_wave_setting_of *setting
     take_cheapest(packet, e->max_order, prices);
 }
 
-EMGC_NOINLINE static void measure_envelope(const int32_t *x, uint32_t count, int32_t *sizes)
+/* Sums every other difference of samples in each shortest block. The padding repeats the last. */
+EMGC_NOINLINE static void measure_envelope(const int32_t *x, uint32_t count, uint32_t blocks,
+                                           int32_t *sizes)
 {
-    for (int32_t before = *x; count > 0; count--) {
-        uint32_t sum = 0;
-#pragma GCC unroll 4
-        for (unsigned i = 0; i < 1U << SHORTEST; i++) {
-            sum += emgc_abs(*x - before);
-            before = *x++;
+    uint32_t sum = 0;
+    for (uint32_t i = 0; i < blocks; i++, x += 1 << SHORTEST) {
+        if (i < count >> SHORTEST) {
+            sum = emgc_abs(x[1] - x[0]) + emgc_abs(x[3] - x[2]) + emgc_abs(x[5] - x[4]) +
+                  emgc_abs(x[7] - x[6]);
         }
-        *sizes++ = (int32_t)sum;
+        sizes[i] = (int32_t)sum;
     }
 }
 
@@ -111,19 +112,19 @@ EMGC_COLD void emgc_wave_follow_envelope(emgc_wave_encoder *e)
 {
     emgc_wave_packet *packet = &e->packet;
     int32_t *prices = clear_prices(packet);
-    int32_t *sizes = e->scratch;
-    unsigned top = emgc_min(e->max_order, 9);
+    int32_t *sizes = e->prediction;
+    unsigned top = e->max_order;
     unsigned stride = (packet->channels + 7) / 8;
     for (unsigned c = stride / 2; c < packet->channels; c += stride) {
-        emgc_wave_prepare(e, c, e->x);
-        measure_envelope(e->x, packet->length >> SHORTEST, sizes);
+        emgc_transform_load(e->job, c, 0, packet->count, e->x);
+        measure_envelope(e->x, packet->count, packet->length >> SHORTEST, sizes);
         int32_t *price = prices;
         for (unsigned order = SHORTEST; order <= top; order++) {
             for (uint32_t i = 0; i < packet->length >> order; i++) {
                 if (order > SHORTEST) {
                     sizes[i] = (sizes[2 * i] + sizes[2 * i + 1]) >> 1;
                 }
-                int32_t log_q8 = emgc_wave_log((uint32_t)sizes[i] + (8 << packet->gain), 8);
+                int32_t log_q8 = emgc_wave_log((uint32_t)sizes[i] + 1, 8);
                 *price++ += ((log_q8 - (int32_t)order * 8) * (1 << order) >> 4) + 64;
             }
         }

@@ -20,9 +20,9 @@ EMGC_COLD void emgc_wave_coder_reset(emgc_wave_coder *coder)
     }
     coder->last[EMGC_WAVE_WIDTH] = EMGC_WAVE_FULL_WIDTH;
     coder->last[EMGC_WAVE_PRECISION] = 3;
-    coder->last[EMGC_WAVE_BANDS_USED] = 6;
+    coder->last[EMGC_WAVE_BANDS_USED] = 3;
     for (unsigned k = 0; k < 1U << EMGC_WAVE_OPENING_ORDER; k++) {
-        coder->opening_q4[k] = (uint16_t)(48 >> k / 4);
+        coder->opening_q4[k] = (uint16_t)(32 >> k / 4);
     }
     emgc_copy(coder->mix_q14, emgc_wave_mix_q14, sizeof coder->mix_q14);
 }

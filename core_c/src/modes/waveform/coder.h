@@ -36,6 +36,7 @@ typedef enum emgc_wave_number {
 typedef struct emgc_wave_coder {
     emgc_range_encoder writer;
     emgc_range_decoder *reader; /* NULL when writing */
+    uint32_t state;             /* of the trellis */
     uint16_t models[EMGC_WAVE_NUMBERS][EMGC_WAVE_LENGTHS];
     int32_t last[EMGC_WAVE_NUMBERS];
     uint16_t opening_q4[1 << EMGC_WAVE_OPENING_ORDER]; /* how the channel before began */

@@ -12,12 +12,9 @@
  * Each is shared between the octaves on either side of it. */
 static void count_sizes(int32_t *counts, const int32_t *x, uint32_t length, int32_t bias_q4)
 {
-    for (unsigned octave = 0; octave <= LAST; octave++) {
-        counts[octave] = 0;
-    }
+    emgc_zero(counts, EMGC_WAVE_OCTAVES * sizeof *counts);
     for (const int32_t *end = x + length; x < end; x += 4) {
-        uint32_t mean =
-            emgc_abs(x[0]) / 4 + emgc_abs(x[1]) / 4 + emgc_abs(x[2]) / 4 + emgc_abs(x[3]) / 4;
+        uint32_t mean = emgc_wave_mean_of_four(x);
         uint32_t log_q4 =
             emgc_min((uint32_t)(emgc_wave_log(mean | 1, 4) - 32 + bias_q4), 16 * LAST - 1);
         counts[log_q4 >> 4] += (int32_t)(16 - (log_q4 & 15));
@@ -27,14 +24,14 @@ static void count_sizes(int32_t *counts, const int32_t *x, uint32_t length, int3
 
 void emgc_wave_rate_curve(emgc_wave_curve *curve, const int32_t *x, uint32_t length)
 {
-    count_sizes(curve->at, x, length, 16);
+    count_sizes(curve->at, x, length, 20);
     int32_t above = 0;
     int32_t bits_q2 = 0;
     for (unsigned octave = LAST + 1; octave-- > 0;) {
-        int32_t here = curve->at[octave];
         bits_q2 += above;
-        above += here;
-        curve->at[octave] = -((bits_q2 + (here * 4 >> 4)) >> 2);
+        above += curve->at[octave];
+        int32_t bits = bits_q2 >> 2;
+        curve->at[octave] = -bits - (int32_t)emgc_min((uint32_t)bits, 32) - 2;
     }
 }
 

@@ -3,7 +3,7 @@
 #ifndef EMGC_WAVEFORM_CURVE_H
 #define EMGC_WAVEFORM_CURVE_H
 
-#include <stdint.h>
+#include "../../dsp/fixed.h"
 
 #define EMGC_WAVE_OCTAVES 32
 
@@ -11,6 +11,11 @@
 typedef struct emgc_wave_curve {
     int32_t at[EMGC_WAVE_OCTAVES];
 } emgc_wave_curve;
+
+EMGC_INLINE uint32_t emgc_wave_mean_of_four(const int32_t *x)
+{
+    return emgc_abs(x[0]) / 4 + emgc_abs(x[1]) / 4 + emgc_abs(x[2]) / 4 + emgc_abs(x[3]) / 4;
+}
 
 /* Minus the bits that the levels take. */
 void emgc_wave_rate_curve(emgc_wave_curve *curve, const int32_t *x, uint32_t length);

@@ -15,9 +15,9 @@
 #define REFINE_BELOW ((EMGC_MDCT_BITS - 12) * 256)
 
 static const emgc_wave_effort efforts[] = {
-    [EMGC_EFFORT_FAST] = {0, 3, 6, 0, 5, 1},
+    [EMGC_EFFORT_FAST] = {0, 3, 5, 0, 5, 0},
     [EMGC_EFFORT_NORMAL] = {1, 4, 16, 10, 7, 2},
-    [EMGC_EFFORT_BEST] = {2, 6, 48, 32, 9, 4},
+    [EMGC_EFFORT_BEST] = {2, 6, 48, 32, 9, 3},
 };
 
 EMGC_COLD static void lay_out(emgc_wave_encoder *e, const emgc_config *config, uint32_t count,
@@ -27,23 +27,25 @@ EMGC_COLD static void lay_out(emgc_wave_encoder *e, const emgc_config *config, u
     emgc_take(arena, sizeof *e);
     emgc_wave_lay_out(packet, &config->format, count, arena);
     e->effort = &efforts[config->effort];
-    packet->trellis = e->effort->trellis;
+    /* Fast effort does without the trellis only where time is tightest: under a bit rate. */
+    bool has_budget = !EMGC_WITH_ERROR_TARGETS || config->target == EMGC_TARGET_BITRATE ||
+                      config->target == EMGC_TARGET_CF;
+    packet->trellis = emgc_max(e->effort->trellis, !has_budget);
     e->max_order = emgc_wave_longest_block(packet, 0);
-    unsigned order = emgc_max(e->max_order, EMGC_WAVE_OPENING_ORDER);
-    uint32_t spectra_bytes = (uint32_t)emgc_wave_spectra_bytes(packet->trellis, order);
+    uint32_t spectra_bytes = (uint32_t)emgc_wave_spectra_bytes(packet, packet->trellis);
     uint32_t channel_bytes = packet->length * (uint32_t)sizeof(int32_t);
     e->x = emgc_take(arena, channel_bytes);
 
     /* The fit runs while the model is idle, and spills over into its memory. */
     uint32_t fit_bytes = emgc_wave_fit_bytes(e->effort, packet->channels);
-    e->scratch = emgc_take(arena, channel_bytes);
+    e->prediction = emgc_take(arena, channel_bytes);
     packet->spectra =
         emgc_take(arena, emgc_max(channel_bytes + spectra_bytes, fit_bytes) - channel_bytes);
 
-    bool has_budget = config->target == EMGC_TARGET_BITRATE || config->target == EMGC_TARGET_CF;
+    e->decoded = emgc_take(arena, has_budget ? 0 : channel_bytes);
     e->curves = emgc_take(arena, (has_budget ? 1 + packet->channels : 1) * sizeof *e->curves);
     e->snapshot =
-        emgc_take(arena, has_budget ? emgc_min(e->effort->rounds, 2) * sizeof *e->snapshot : 0);
+        emgc_take(arena, has_budget ? (1U + emgc_wave_thorough(e)) * sizeof *e->snapshot : 0);
 }
 
 EMGC_COLD static size_t work_size(const emgc_config *config, uint32_t packet_samples)
@@ -61,18 +63,14 @@ static size_t kept_size(const emgc_config *config, uint32_t packet_samples)
     return 0;
 }
 
-void emgc_wave_prepare(const emgc_wave_encoder *e, unsigned channel, int32_t *x)
+/* The transform's input for a channel: less its baseline, scaled and padded. */
+static void prepare(const emgc_wave_encoder *e, unsigned channel, int32_t *x)
 {
     const emgc_wave_packet *packet = &e->packet;
-    unsigned gain = packet->gain;
     emgc_transform_load(e->job, channel, 0, packet->count, x);
-    emgc_wave_add_baseline(packet, channel, -1, x);
-    int32_t *at = x;
-    for (const int32_t *end = x + packet->count; at < end; at++) {
-        *at = emgc_shl(*at, gain);
-    }
-    for (const int32_t *end = x + packet->length; at < end; at++) {
-        *at = at[-1];
+    emgc_wave_add_baseline(packet, channel, -1, packet->gain, x);
+    for (uint32_t i = packet->count; i < packet->length; i++) {
+        x[i] = x[i - 1];
     }
 }
 
@@ -81,13 +79,13 @@ EMGC_COLD static void refine(const emgc_wave_encoder *e, unsigned channel)
 {
     const emgc_wave_packet *packet = &e->packet;
     int32_t *missing = packet->levels;
-    emgc_copy(e->scratch, e->x, packet->length * sizeof *e->x);
-    emgc_mdct_inverse(&packet->blocks, e->scratch, missing);
-    emgc_wave_prepare(e, channel, missing);
+    emgc_copy(e->prediction, e->x, packet->length * sizeof *e->x);
+    emgc_mdct_inverse(&packet->blocks, e->prediction, missing);
+    prepare(e, channel, missing);
     for (uint32_t i = 0; i < packet->length; i++) {
-        missing[i] -= e->scratch[i];
+        missing[i] -= e->prediction[i];
     }
-    emgc_mdct_forward(&packet->blocks, missing, e->scratch);
+    emgc_mdct_forward(&packet->blocks, missing, e->prediction);
     for (uint32_t i = 0; i < packet->length; i++) {
         e->x[i] += missing[i];
     }
@@ -95,8 +93,8 @@ EMGC_COLD static void refine(const emgc_wave_encoder *e, unsigned channel)
 
 EMGC_COLD void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, int32_t setting)
 {
-    emgc_wave_prepare(e, channel, e->x);
-    emgc_mdct_forward(&e->packet.blocks, e->x, e->scratch);
+    prepare(e, channel, e->x);
+    emgc_mdct_forward(&e->packet.blocks, e->x, e->prediction);
     if (setting < REFINE_BELOW &&
         (emgc_wave_thorough(e) || (EMGC_WITH_ERROR_TARGETS && e->job->max_sse))) {
         refine(e, channel);
@@ -108,24 +106,15 @@ EMGC_COLD void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting)
     int32_t above = setting - EMGC_WAVE_MIN_SETTING + 8;
     int32_t lambda_q8 = 105 + ((above & 15) - 8) * 20 / 16;
     e->packet.step = (uint32_t)above >> 4;
-    emgc_wave_quantise(&e->packet, e->x, (uint32_t)lambda_q8, (uint32_t *)e->scratch);
+    emgc_wave_quantise(&e->packet, e->x, (uint32_t)lambda_q8);
 }
 
 EMGC_COLD void emgc_wave_commit(const emgc_wave_encoder *e, unsigned channel)
 {
     if (channel + 1 < e->packet.channels) {
-        emgc_wave_dequantise(&e->packet, channel, e->x);
-        emgc_wave_store_reference(&e->packet, channel, e->x);
+        emgc_wave_add_levels(&e->packet, e->prediction);
+        emgc_wave_store_reference(&e->packet, channel, e->prediction);
     }
-}
-
-EMGC_NOINLINE static uint32_t used_bits(const int32_t *x, uint32_t count)
-{
-    uint32_t used = 0;
-    for (const int32_t *end = x + count; x < end; x++) {
-        used |= (uint32_t)(*x ^ (*x >> 31));
-    }
-    return used;
 }
 
 /* Starts the payload with baselines no finer than 2^quantum, and sets the gain. */
@@ -138,8 +127,7 @@ EMGC_COLD static void code_baselines(emgc_wave_encoder *e, unsigned quantum)
     for (unsigned c = 0; c < packet->channels; c++) {
         emgc_transform_load(e->job, c, 0, packet->count, e->x);
         emgc_wave_code_baseline(packet, c, emgc_wave_fit_baseline(packet, c, e->x, quantum));
-        emgc_wave_add_baseline(packet, c, -1, e->x);
-        used |= used_bits(e->x, packet->count);
+        used |= emgc_wave_add_baseline(packet, c, -1, 0, e->x);
     }
     packet->gain =
         (uint32_t)emgc_clamp(EMGC_MDCT_BITS - (int32_t)emgc_bit_length(used), 0, MAX_GAIN);

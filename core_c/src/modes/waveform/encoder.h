@@ -22,7 +22,7 @@ typedef struct emgc_wave_effort {
     uint8_t candidates; /* earlier channels that are tried as references */
     uint8_t searched;   /* channels whose spectra choose the blocks; 0: their envelopes do */
     uint8_t closeness;  /* a search for the step stops within about 2^-closeness of its target */
-    uint8_t rounds;     /* most passes over the packet under a bit rate */
+    uint8_t rounds;     /* under a bit rate: most rounds of measuring and then coding */
 } emgc_wave_effort;
 
 typedef struct emgc_wave_encoder {
@@ -31,7 +31,8 @@ typedef struct emgc_wave_encoder {
     const emgc_wave_effort *effort;
     unsigned max_order;
     int32_t *x;                /* length: the channel in hand, less its prediction */
-    int32_t *scratch;          /* length, and enough for emgc_wave_fit_predictor() */
+    int32_t *prediction;       /* length; until it is made, scratch for the transform and the fit */
+    int32_t *decoded;          /* length, under an error target */
     emgc_wave_curve *curves;   /* one; under a bit rate, then one for each channel */
     emgc_wave_coder *snapshot; /* under a bit rate: one, and another if there are more rounds */
 } emgc_wave_encoder;
@@ -48,9 +49,6 @@ EMGC_INLINE int32_t emgc_wave_clamp_setting(int32_t setting)
 {
     return emgc_clamp(setting, EMGC_WAVE_MIN_SETTING, EMGC_WAVE_MAX_SETTING);
 }
-
-/* The transform's input for a channel: less its baseline, scaled and padded. */
-void emgc_wave_prepare(const emgc_wave_encoder *e, unsigned channel, int32_t *x);
 
 /* Sets e->x to a channel's coefficients, accurate enough to be quantised at `setting`. */
 void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, int32_t setting);

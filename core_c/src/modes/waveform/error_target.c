@@ -36,15 +36,16 @@ static int32_t likely_setting(emgc_wave_encoder *e, unsigned channel)
 static uint64_t measure_error(const emgc_wave_encoder *e, unsigned channel)
 {
     const emgc_wave_packet *packet = &e->packet;
-    emgc_wave_dequantise(packet, channel, e->scratch);
-    emgc_wave_synthesise(packet, channel, e->scratch);
+    emgc_copy(e->decoded, e->prediction, packet->length * sizeof *e->decoded);
+    emgc_wave_add_levels(packet, e->decoded);
+    emgc_wave_synthesise(packet, channel, e->decoded);
     uint64_t sum = 0;
     for (uint32_t at = 0; at < packet->count; at += CHUNK) {
         int32_t samples[CHUNK];
         uint32_t count = emgc_min(packet->count - at, CHUNK);
         emgc_transform_load(e->job, channel, at, count, samples);
         for (uint32_t i = 0; i < count; i++) {
-            int64_t error = samples[i] - e->scratch[at + i];
+            int64_t error = samples[i] - e->decoded[at + i];
             sum += (uint64_t)(error * error);
         }
     }

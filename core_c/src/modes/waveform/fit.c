@@ -289,24 +289,36 @@ EMGC_COLD static int32_t round_weights(problem *p, int32_t precision,
     return most_q4;
 }
 
-/* The more bits prediction saves, the finer the weights deserve to be. */
-EMGC_COLD static int32_t likely_precision(const problem *p)
+/* The more of the lowest band is predicted, the finer the weights deserve to be. */
+EMGC_COLD static int32_t choose_precision(const emgc_wave_encoder *e, problem *p)
 {
-    int32_t most = 0;
-    for (unsigned band = 0; band < BANDS; band++) {
-        int32_t sharpness = (int32_t)(emgc_bit_length((uint32_t)p->whole_q30[band]) +
-                                      emgc_bit_length(p->start[band + 1] - p->start[band]) -
-                                      emgc_bit_length((uint32_t)p->left_q30[band]));
-        most += sharpness;
+    uint32_t sharpness = (uint32_t)p->whole_q30[0] / (uint32_t)p->left_q30[0] * p->start[1];
+    int32_t precision =
+        emgc_clamp(((int32_t)emgc_bit_length(sharpness) - 4) / 2, 1, EMGC_WAVE_MAX_PRECISION - 1);
+    int32_t most_q4 = -1;
+    for (int32_t tried = 0; emgc_wave_thorough(e) && tried <= EMGC_WAVE_MAX_PRECISION; tried++) {
+        int32_t saved_q4 = round_weights(p, tried, e->packet.predictor);
+        if (saved_q4 > most_q4) {
+            most_q4 = saved_q4;
+            precision = tried;
+        }
     }
-    return emgc_clamp((most - 16) / 16, 1, EMGC_WAVE_MAX_PRECISION - 1);
+    return precision;
 }
 
-EMGC_COLD void emgc_wave_fit_predictor(const emgc_wave_encoder *e, unsigned channel,
-                                       uint32_t candidates, int32_t setting)
+EMGC_NOINLINE static void subtract(int32_t *x, const int32_t *prediction, uint32_t length)
+{
+    for (const int32_t *end = x + length; x < end; x += 2, prediction += 2) {
+        x[0] = emgc_wrap_sub(x[0], prediction[0]);
+        x[1] = emgc_wrap_sub(x[1], prediction[1]);
+    }
+}
+
+EMGC_COLD int32_t emgc_wave_fit_predictor(const emgc_wave_encoder *e, unsigned channel,
+                                          uint32_t candidates, int32_t setting)
 {
     emgc_wave_predictor *predictor = e->packet.predictor;
-    problem *p = (problem *)e->scratch;
+    problem *p = (problem *)e->prediction;
     p->packet = &e->packet;
     p->channel = channel;
     p->room = candidates;
@@ -319,25 +331,18 @@ EMGC_COLD void emgc_wave_fit_predictor(const emgc_wave_encoder *e, unsigned chan
         }
     }
     predictor->references = 0;
-    if (p->taken == 0) {
-        return;
-    }
-    int32_t precision = likely_precision(p);
-    if (emgc_wave_thorough(e)) {
-        int32_t most_q4 = -1;
-        for (int32_t tried = 0; tried <= EMGC_WAVE_MAX_PRECISION; tried++) {
-            int32_t saved_q4 = round_weights(p, tried, predictor);
-            precision = saved_q4 > most_q4 ? tried : precision;
-            most_q4 = saved_q4 > most_q4 ? saved_q4 : most_q4;
-        }
-    }
-    if (round_weights(p, precision, predictor) > 160) {
+    int32_t saved_q4 = p->taken > 0 ? round_weights(p, choose_precision(e, p), predictor) : 0;
+    if (saved_q4 > 160) {
         predictor->references = (uint8_t)p->taken;
         for (uint32_t r = 0; r < p->taken; r++) {
             predictor->distance[r] = (uint16_t)(channel - 1 - nth(p, r)->channel);
         }
-        emgc_wave_predict(&e->packet, channel, -1, e->x);
     }
+    emgc_wave_predict(&e->packet, channel, e->prediction);
+    if (predictor->references > 0) {
+        subtract(e->x, e->prediction, e->packet.length);
+    }
+    return saved_q4 / 16;
 }
 
 #endif

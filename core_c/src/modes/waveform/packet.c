@@ -8,6 +8,13 @@
 
 #define NOT_END_Q12 4064
 
+void emgc_wave_clear(int32_t *x, uint32_t count)
+{
+    for (const int32_t *end = x + count; x < end; x += 4) {
+        x[0] = x[1] = x[2] = x[3] = 0;
+    }
+}
+
 /* Longer packets round up further, so that they need not end in a run of ever shorter blocks. */
 static uint32_t padded_length(uint32_t count)
 {
@@ -90,22 +97,18 @@ EMGC_COLD void emgc_wave_code_channel(emgc_wave_packet *packet, unsigned channel
     emgc_wave_code_levels(packet);
 }
 
-void emgc_wave_dequantise(const emgc_wave_packet *packet, unsigned channel, int32_t *x)
+void emgc_wave_add_levels(const emgc_wave_packet *packet, int32_t *x)
 {
     int32_t step = (int32_t)emgc_wave_step(packet);
     const int32_t *level = packet->levels;
-    int32_t *to = x;
     for (uint32_t i = 0; i < packet->blocks.count; i++) {
         unsigned order = packet->blocks.orders[i];
-        const int32_t *end = to + (1U << order);
-        for (const int32_t *coded = to + emgc_wave_coded(packet->width, order); to < coded; to++) {
-            *to = emgc_wrap_mul(*level++, step);
+        const int32_t *end = x + emgc_wave_coded(packet->width, order);
+        for (int32_t *at = x; at < end; at++) {
+            *at = emgc_wrap_add(*at, emgc_wrap_mul(*level++, step));
         }
-        for (; to < end; to++) {
-            *to = 0;
-        }
+        x += 1U << order;
     }
-    emgc_wave_predict(packet, channel, 1, x);
 }
 
 void emgc_wave_synthesise(const emgc_wave_packet *packet, unsigned channel, int32_t *x)
@@ -117,7 +120,7 @@ void emgc_wave_synthesise(const emgc_wave_packet *packet, unsigned channel, int3
     for (uint32_t i = 0; i < count; i++) {
         x[i] = emgc_wrap_add(x[i], (1 << gain) >> 1) >> gain;
     }
-    emgc_wave_add_baseline(packet, channel, 1, x);
+    emgc_wave_add_baseline(packet, channel, 1, 0, x);
     for (uint32_t i = 0; i < count; i++) {
         x[i] = emgc_clamp(x[i], ~rail, rail);
     }

@@ -17,10 +17,10 @@
 #include "coder.h"
 
 #define EMGC_WAVE_MIN_ORDER 2
-#define EMGC_WAVE_BANDS 8
+#define EMGC_WAVE_BANDS 4
 #define EMGC_WAVE_KNOT_ORDER 8
 #define EMGC_WAVE_MAX_REFERENCES 6
-#define EMGC_WAVE_MAX_PRECISION 7
+#define EMGC_WAVE_MAX_PRECISION 6
 #define EMGC_WAVE_MAX_WEIGHT 4095
 #define EMGC_WAVE_MAX_TRELLIS 2
 #define EMGC_WAVE_MAX_STEP (28 * 16)
@@ -42,8 +42,9 @@ typedef struct emgc_wave_packet {
     uint32_t knots;  /* of each baseline */
 
     /* The header. */
-    uint32_t trellis; /* it has 4 << trellis states; above 0, the level model also learns */
-    uint32_t gain;    /* samples are scaled by 2^gain before the transform */
+    uint32_t
+        trellis;   /* 0: none; otherwise it has 4 << trellis states, and the level model learns */
+    uint32_t gain; /* samples are scaled by 2^gain before the transform */
     emgc_blocks blocks;
 
     /* The channel in hand. */
@@ -62,8 +63,12 @@ typedef struct emgc_wave_packet {
 EMGC_INLINE int32_t emgc_wave_log(uint32_t x, unsigned fraction)
 {
     EMGC_ASSERT(x > 0);
-    unsigned length = emgc_bit_length(x | 1);
-    return (int32_t)((length << fraction) + (x << (32 - length) >> (31 - fraction)));
+#if defined(__GNUC__) && !defined(__ARM_ARCH_6M__)
+    unsigned zeros = (unsigned)__builtin_clz(x);
+#else
+    unsigned zeros = 32 - emgc_bit_length(x);
+#endif
+    return (int32_t)((32U << fraction) + (x << zeros >> (31 - fraction)) - (zeros << fraction));
 }
 
 /* The step of the quantiser, on the scale of the coefficients: 4 to 2^30, 16 to the octave. */
@@ -78,12 +83,8 @@ EMGC_INLINE uint32_t emgc_wave_coded(uint32_t width, unsigned order)
     return ((width << order) + EMGC_WAVE_FULL_WIDTH - 1) / EMGC_WAVE_FULL_WIDTH;
 }
 
-EMGC_INLINE void emgc_wave_clear(int32_t *x, uint32_t count)
-{
-    for (const int32_t *end = x + count; x < end; x++) {
-        *x = 0;
-    }
-}
+/* For a multiple of 4 values. */
+void emgc_wave_clear(int32_t *x, uint32_t count);
 
 /* Sets the sizes, and takes all but `spectra` from the arena. */
 void emgc_wave_lay_out(emgc_wave_packet *packet, const emgc_format *format, uint32_t count,
@@ -99,8 +100,8 @@ bool emgc_wave_code_end(emgc_wave_packet *packet, bool end);
 
 void emgc_wave_code_channel(emgc_wave_packet *packet, unsigned channel);
 
-/* Computes the coefficients of the channel in hand. */
-void emgc_wave_dequantise(const emgc_wave_packet *packet, unsigned channel, int32_t *x);
+/* Adds the levels of the channel in hand, times its step, to its prediction `x`. */
+void emgc_wave_add_levels(const emgc_wave_packet *packet, int32_t *x);
 
 /* Turns coefficients into samples, in place. */
 void emgc_wave_synthesise(const emgc_wave_packet *packet, unsigned channel, int32_t *x);

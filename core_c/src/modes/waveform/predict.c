@@ -4,7 +4,7 @@
 
 void emgc_wave_store_reference(const emgc_wave_packet *packet, unsigned channel, const int32_t *x)
 {
-    uint32_t used = 1U << (EMGC_WAVE_REFERENCE_BITS - 1);
+    uint32_t used = 1U << (EMGC_WAVE_REFERENCE_BITS + EMGC_WAVE_MAX_PRECISION - 1);
     for (const int32_t *at = x; at < x + packet->length; at += 2) {
         used |= (uint32_t)((at[0] ^ (at[0] >> 31)) | (at[1] ^ (at[1] >> 31)));
     }
@@ -54,34 +54,31 @@ EMGC_COLD void emgc_wave_code_predictor(emgc_wave_coder *coder, emgc_wave_predic
 }
 
 void emgc_wave_add_reference(const emgc_wave_packet *packet, unsigned source,
-                             const int16_t *weights, unsigned bands, unsigned precision,
-                             int32_t sign, int32_t *x)
+                             const int16_t *weights, unsigned bands, unsigned precision, int32_t *x)
 {
     const int16_t *from = packet->references + (size_t)source * packet->length;
-    unsigned up = emgc_max(packet->reference_shift[source], precision);
-    unsigned down = up - packet->reference_shift[source];
-    int32_t scale = sign * (1 << (up - precision));
+    int32_t unit = 1 << (packet->reference_shift[source] - precision);
     for (unsigned band = 0; band < bands; band++) {
-        int32_t weight = weights[band];
+        int32_t weight = weights[band] * unit;
         int32_t *block = x;
         for (uint32_t i = 0; i < packet->blocks.count; i++) {
             unsigned order = packet->blocks.orders[i];
             const int32_t *end = block + emgc_wave_band_edge(band + 1, order);
             for (int32_t *at = block + emgc_wave_band_edge(band, order); at < end; at++) {
-                *at = emgc_wrap_add(*at, emgc_wrap_mul((weight * *from++) >> down, scale));
+                *at = emgc_wrap_add(*at, emgc_wrap_mul(weight, *from++));
             }
             block += 1U << order;
         }
     }
 }
 
-EMGC_COLD void emgc_wave_predict(const emgc_wave_packet *packet, unsigned channel, int32_t sign,
-                                 int32_t *x)
+EMGC_COLD void emgc_wave_predict(const emgc_wave_packet *packet, unsigned channel, int32_t *x)
 {
     const emgc_wave_predictor *predictor = packet->predictor;
+    emgc_wave_clear(x, packet->length);
     for (unsigned r = 0; r < predictor->references; r++) {
         emgc_wave_add_reference(packet, channel - 1 - predictor->distance[r], predictor->weight[r],
-                                predictor->bands, predictor->precision, sign, x);
+                                predictor->bands, predictor->precision, x);
     }
 }
 

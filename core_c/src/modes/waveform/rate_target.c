@@ -19,6 +19,12 @@ static int32_t bits_left(const emgc_wave_encoder *e)
     return 8 * ((int32_t)e->job->budget - (int32_t)emgc_range_size(&e->packet.coder->writer));
 }
 
+/* How many bits may be left unused. */
+static int32_t tolerance(const emgc_wave_encoder *e)
+{
+    return (int32_t)(4 * e->job->budget >> e->effort->closeness) + 8;
+}
+
 /* a b / c, for a, b >= 0 and c > 0. */
 EMGC_NOINLINE static int32_t scale(int32_t a, int32_t b, int32_t c)
 {
@@ -50,16 +56,18 @@ EMGC_COLD static void sum_curves(const emgc_wave_encoder *e)
 }
 
 /* Predicts each channel from one neighbour, not yet quantised. That comes out close to what several
- * quantised ones will achieve. */
-EMGC_COLD static void survey(const emgc_wave_encoder *e)
+ * quantised ones will achieve. Returns the bits that it saves. */
+EMGC_COLD static int32_t survey(const emgc_wave_encoder *e)
 {
+    int32_t saved = 0;
     for (unsigned c = 0; c < e->packet.channels; c++) {
         emgc_wave_analyse(e, c, EMGC_WAVE_MAX_SETTING);
         emgc_wave_store_reference(&e->packet, c, e->x);
-        emgc_wave_fit_predictor(e, c, 1, EMGC_WAVE_MIN_SETTING);
+        saved += emgc_wave_fit_predictor(e, c, 1, EMGC_WAVE_MIN_SETTING);
         emgc_wave_rate_curve(&e->curves[1 + c], e->x, e->packet.length);
     }
     sum_curves(e);
+    return saved;
 }
 
 static int32_t common_setting(emgc_wave_encoder *e, unsigned channel)
@@ -72,11 +80,11 @@ static int32_t common_setting(emgc_wave_encoder *e, unsigned channel)
 EMGC_COLD static void recall(const emgc_wave_encoder *e, unsigned channel, int32_t setting,
                              bool stored)
 {
-    static const int16_t ones[EMGC_WAVE_BANDS] = {1, 1, 1, 1, 1, 1, 1, 1};
+    static const int16_t ones[EMGC_WAVE_BANDS] = {1, 1, 1, 1};
     const emgc_wave_packet *packet = &e->packet;
     if (stored && setting >= 256 * (packet->reference_shift[channel] + 2)) {
         emgc_wave_clear(e->x, packet->length);
-        emgc_wave_add_reference(packet, channel, ones, EMGC_WAVE_BANDS, 0, 1, e->x);
+        emgc_wave_add_reference(packet, channel, ones, EMGC_WAVE_BANDS, 0, e->x);
     } else {
         emgc_wave_analyse(e, channel, setting);
         emgc_wave_store_reference(packet, channel, e->x);
@@ -91,7 +99,6 @@ EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_
     const emgc_wave_curve *curve = &e->curves[1 + channel];
     bool last = channel + 1 == packet->channels;
     int32_t room = bits_left(e) - (last ? 0 : END_BITS);
-    int32_t tolerance = (int32_t)(4 * e->job->budget >> e->effort->closeness);
     int32_t over = EMGC_WAVE_MIN_SETTING - 1;
     int32_t fits = NONE_FITS;
     emgc_copy(e->snapshot, packet->coder, sizeof *e->snapshot);
@@ -103,7 +110,7 @@ EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_
         bool settled = trial >= e->effort->closeness - 3;
         if (spare >= 0) {
             fits = *setting;
-            if (!last || spare <= tolerance || fits - over <= 1 || settled) {
+            if (!last || spare <= tolerance(e) || fits - over <= 1 || settled) {
                 return true;
             }
         } else {
@@ -114,7 +121,7 @@ EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_
             return false;
         }
         int32_t expected = -emgc_wave_curve_value(curve, *setting);
-        int32_t aim = emgc_clamp(room - tolerance / 2, 0, INT32_MAX);
+        int32_t aim = emgc_clamp(room - tolerance(e) / 2, 0, INT32_MAX);
         int32_t next = setting_for(curve, scale(aim, expected + 1, room - spare + 1));
         next = emgc_clamp(next, over + (2 << emgc_clamp(trial, 0, 12)),
                           *setting + (128 << emgc_clamp(trial, 0, 6)));
@@ -124,55 +131,82 @@ EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_
     }
 }
 
-/* Stretches a curve to pass through what the channel really took. */
-static void correct(emgc_wave_curve *curve, int32_t expected, int32_t used)
+/* How much finer than the rest a channel is coded. What the first few have in common with the
+ * others is coded once and for all; `likeness_q8` says how much that is. */
+static int32_t head_start(const emgc_wave_encoder *e, unsigned channel, int32_t likeness_q8)
 {
-    for (unsigned i = 0; i < EMGC_WAVE_OCTAVES; i++) {
-        curve->at[i] = -scale(32 - curve->at[i], used, 32 + expected);
-    }
+    uint32_t followers_q8 =
+        (e->packet.channels - 1 - channel) * 1024 / ((channel + 1) * (channel + 1));
+    return (emgc_wave_log(256 + followers_q8, 8) - 10 * 256) * likeness_q8 * 80 >> 16;
 }
 
-/* Returns how far the channels' settings strayed from one another. */
-EMGC_COLD static int32_t code_channels(emgc_wave_encoder *e, bool first_round)
+/* Codes every channel with no regard for the budget, and stretches its curve to pass through the
+ * bits that it took. */
+static void measure_channels(emgc_wave_encoder *e, int32_t likeness_q8)
+{
+    int32_t room = bits_left(e);
+    int32_t all_expected = room / 16 + 1;
+    int32_t all_used = all_expected;
+    for (unsigned c = 0; c < e->packet.channels; c++) {
+        emgc_wave_curve *curve = &e->curves[1 + c];
+        int32_t shared = setting_for(e->curves, scale(room, all_expected, all_used));
+        int32_t setting = emgc_wave_clamp_setting(shared - head_start(e, c, likeness_q8));
+        int32_t before = bits_left(e);
+        recall(e, c, setting, false);
+        emgc_wave_fit_predictor(e, c, e->effort->candidates, setting);
+        emgc_wave_apply_setting(e, setting);
+        emgc_wave_code_channel(&e->packet, c);
+        emgc_wave_commit(e, c);
+        int32_t used = before - bits_left(e);
+        int32_t expected = -emgc_wave_curve_value(curve, shared);
+        for (unsigned i = 0; i < EMGC_WAVE_OCTAVES; i++) {
+            curve->at[i] = -scale(16 - curve->at[i], used, 16 + expected);
+        }
+        all_used += setting == shared || c > 3 ? used : 0;
+        all_expected += setting == shared || c > 3 ? expected : 0;
+    }
+    sum_curves(e);
+}
+
+/* Returns how much coarser than the first any later channel had to be. */
+EMGC_COLD static int32_t code_channels(emgc_wave_encoder *e, int32_t likeness_q8)
 {
     emgc_wave_packet *packet = &e->packet;
-    int32_t all_expected = bits_left(e) / 8 + 1;
-    int32_t all_used = all_expected;
-    int32_t lowest = EMGC_WAVE_MAX_SETTING;
-    int32_t highest = EMGC_WAVE_MIN_SETTING;
+    bool thorough = emgc_wave_thorough(e);
+    int32_t all_expected = (int32_t)e->job->budget * 8 / 8 + 1;
+    int32_t all_used = all_expected + all_expected * (thorough ? 0 : 1) / 16;
+    int32_t first = setting_for(e->curves, bits_left(e));
+    int32_t highest = first;
     for (unsigned c = 0; c < packet->channels; c++) {
-        emgc_wave_curve *curve = &e->curves[1 + c];
+        const emgc_wave_curve *curve = &e->curves[1 + c];
         int32_t before = bits_left(e);
-        int32_t shared = setting_for(e->curves, scale(before, all_expected, all_used));
-        int32_t setting = shared;
-        recall(e, c, setting, first_round);
+        int32_t aim = emgc_clamp(before - tolerance(e) / 2, 0, INT32_MAX);
+        int32_t shared = setting_for(e->curves, scale(aim, all_expected, all_used));
+        int32_t setting =
+            thorough ? emgc_wave_clamp_setting(shared - head_start(e, c, likeness_q8)) : shared;
+        recall(e, c, setting, !thorough);
         emgc_wave_fit_predictor(e, c, e->effort->candidates, setting);
         if (!code_within(e, c, &setting)) {
             emgc_wave_code_end(packet, true);
             return EMGC_WAVE_MAX_SETTING;
         }
         emgc_wave_commit(e, c);
-
-        int32_t used = before - bits_left(e);
-        int32_t expected = -emgc_wave_curve_value(curve, setting);
-        all_used += used;
-        all_expected += expected;
+        all_used += before - bits_left(e);
+        all_expected -= emgc_wave_curve_value(curve, shared);
         add_curve(e->curves, curve, -1);
-        if (emgc_wave_thorough(e)) {
-            correct(curve, expected, used);
-            lowest = setting < lowest ? setting : lowest;
-            highest = setting > highest ? setting : highest;
-        }
+        highest = setting > highest ? setting : highest;
     }
-    return highest - lowest;
+    return highest - first;
 }
 
 EMGC_COLD void emgc_wave_meet_budget(emgc_wave_encoder *e)
 {
     emgc_wave_packet *packet = &e->packet;
+    int32_t likeness_q8 = 0;
     if (emgc_wave_thorough(e)) {
         emgc_wave_even_blocks(packet, 6);
-        survey(e);
+        int32_t saved = survey(e);
+        likeness_q8 = scale(256, saved, saved + (int32_t)(packet->channels * packet->length));
         emgc_wave_search_blocks(e, common_setting);
     } else {
         emgc_wave_follow_envelope(e);
@@ -187,11 +221,19 @@ EMGC_COLD void emgc_wave_meet_budget(emgc_wave_encoder *e)
     }
     if (!emgc_wave_thorough(e)) {
         survey(e);
-        code_channels(e, true);
+        code_channels(e, 0);
         return;
     }
     emgc_copy(&e->snapshot[1], packet->coder, sizeof *e->snapshot);
-    for (unsigned round = 1; code_channels(e, false) > 64 && round < e->effort->rounds; round++) {
+    for (unsigned round = 1;; round++) {
+        if (packet->channels > 1) {
+            measure_channels(e, likeness_q8);
+            emgc_copy(packet->coder, &e->snapshot[1], sizeof *e->snapshot);
+        }
+        if (code_channels(e, likeness_q8) <= 96 || packet->channels == 1 ||
+            round == e->effort->rounds) {
+            return;
+        }
         emgc_copy(packet->coder, &e->snapshot[1], sizeof *e->snapshot);
         sum_curves(e);
     }

@@ -1,7 +1,8 @@
 /* The Viterbi algorithm. Costs are in squared steps, in Q12, and are compared modulo 2^32. */
 #include "trellis.h"
 
-#include "levels.h"
+#include "curve.h"
+#include "law.h"
 
 #if EMGC_WITH_WAVEFORM
 
@@ -43,7 +44,7 @@ EMGC_NOINLINE static uint32_t choose_width(const emgc_wave_packet *packet, const
 EMGC_INLINE uint32_t predecessor(unsigned trellis, uint32_t state, uint32_t fed)
 {
     uint32_t odd = state >> (trellis + 1);
-    return (state ^ odd * emgc_wave_feedback(trellis) ^ fed * emgc_wave_feed(trellis)) << 1 | odd;
+    return (state ^ odd * emgc_wave_feedback(trellis) ^ fed * EMGC_WAVE_FEED) << 1 | odd;
 }
 
 /* That level's magnitude, modulo 4. */
@@ -89,47 +90,82 @@ EMGC_INLINE uint32_t advance(unsigned trellis, uint32_t *total, const uint32_t *
     return choices;
 }
 
-/* Leaves in `levels` the lowest of each coefficient's four candidates, times 2, and its sign. The
- * bits that a level would take are judged by the size of the coefficients around it. */
-EMGC_INLINE uint32_t search(const emgc_wave_packet *packet, unsigned trellis, const int32_t *x,
-                            uint32_t lambda_q8, uint32_t *path, uint32_t *total)
+/* The lowest of a coefficient's four candidate levels. */
+EMGC_INLINE uint32_t lowest(uint32_t magnitude, uint32_t step)
 {
-    uint32_t step = emgc_wave_step(packet);
+    uint32_t whole = magnitude / step;
+    return whole - (whole != 0);
+}
+
+/* Leaves each coefficient's choices in the place of its level, and returns the end of them. The
+ * bits that a level would take are judged by the size of the coefficients around it. */
+EMGC_INLINE int32_t *search(const emgc_wave_packet *packet, unsigned trellis, const int32_t *x,
+                            uint32_t step, uint32_t lambda_q8, uint32_t *total)
+{
     unsigned shift = emgc_max(emgc_bit_length(step), 14) - 14;
     uint32_t inverse = (1U << 28) / (step >> shift);
-    int32_t first_row = emgc_wave_log(step, 4) - 16 * 2;
-    int32_t *levels = packet->levels;
+    int32_t first_row = emgc_wave_log(step, 2) - 4 * 2;
+    int32_t *path = packet->levels;
     for (uint32_t i = 0; i < packet->blocks.count; i++) {
         unsigned order = packet->blocks.orders[i];
         const int32_t *at = x;
         const int32_t *end = x + emgc_wave_coded(packet->width, order);
         x += 1U << order;
-        uint32_t around = emgc_abs(at[0]) / 2 + emgc_abs(at[1]) / 2;
-        for (; at < end; at++) {
-            uint32_t magnitude = emgc_abs(*at);
-            if (at + 2 < x) {
-                around += emgc_abs(at[2]) / 4 - around / 4;
-            }
-            int32_t row = (emgc_wave_log(around | 1, 4) - first_row) >> 2;
+        uint32_t here = emgc_wave_mean_of_four(at);
+        uint32_t before = here;
+        while (at < end) {
+            uint32_t after = at + 4 < x ? emgc_wave_mean_of_four(at + 4) : here;
+            int32_t row = emgc_wave_log((before / 4 + here / 2 + after / 4) | 1, 2) - first_row;
             const uint8_t *bits_q4 = emgc_wave_bits_q4[emgc_clamp(row, 0, EMGC_WAVE_COST_ROWS - 1)];
-
-            uint32_t low = emgc_max(magnitude / step, 1) - 1;
-            uint32_t above_q8 = ((magnitude - low * step) >> shift) * inverse >> 20;
-            const uint8_t *from = bits_q4 + 1 + (low < 6 ? low : 4 + (low & 1));
-            uint32_t cost[4]; /* (above - j)^2, less the above^2 that all four share */
+            before = here;
+            here = after;
+            const int32_t *stop = at + 4 < end ? at + 4 : end;
+            do {
+                uint32_t magnitude = emgc_abs(*at);
+                uint32_t low = lowest(magnitude, step);
+                uint32_t above_q8 = ((magnitude - low * step) >> shift) * inverse >> 20;
+                const uint8_t *from = bits_q4 + 1 + (low < 6 ? low : 4 + (low & 1));
+                uint32_t costs[12]; /* written twice, so that 4 to 7 are in order of residue */
+                uint32_t *cost = costs + (low & 3);
 #pragma GCC unroll 4
-            for (uint32_t j = 0; j < 4; j++) {
-                cost[(low + j) & 3] = 4096 * j * j - 32 * j * above_q8 + from[j] * lambda_q8;
-            }
-            *levels++ = (int32_t)(low << 1 | (*at < 0));
-            *path++ = advance(trellis, total, cost, low == 0, bits_q4[0] * lambda_q8);
+                for (uint32_t j = 0; j < 4;
+                     j++) { /* (above - j)^2, less the above^2 that all share */
+                    cost[j] = cost[j + 4] = 4096 * j * j - 32 * j * above_q8 + from[j] * lambda_q8;
+                }
+                *path++ =
+                    (int32_t)advance(trellis, total, costs + 4, low == 0, bits_q4[0] * lambda_q8);
+            } while (++at < stop);
         }
     }
-    return (uint32_t)(levels - packet->levels);
+    return path;
+}
+
+/* Walks back from the last `state`, and turns the choices into levels. */
+EMGC_INLINE void trace_back(const emgc_wave_packet *packet, unsigned trellis, const int32_t *x,
+                            uint32_t step, uint32_t state, int32_t *path)
+{
+    x += packet->length;
+    for (uint32_t i = packet->blocks.count; i-- > 0;) {
+        unsigned order = packet->blocks.orders[i];
+        x -= 1U << order;
+        for (const int32_t *at = x + emgc_wave_coded(packet->width, order); at != x;) {
+            uint32_t choices = (uint32_t)*--path;
+            int32_t sign = *--at >> 31;
+            if (state == 0 && choices >> RESET_SHIFT != 0) {
+                state = choices >> RESET_SHIFT;
+                *path = 0;
+                continue;
+            }
+            uint32_t fed = choices >> state & 1;
+            uint32_t low = lowest(emgc_abs(*at), step);
+            state = predecessor(trellis, state, fed);
+            *path = ((int32_t)(low + ((residue(state & 1, fed) - low) & 3)) ^ sign) - sign;
+        }
+    }
 }
 
 EMGC_INLINE void quantise(emgc_wave_packet *packet, unsigned trellis, const int32_t *x,
-                          uint32_t lambda_q8, uint32_t *path)
+                          uint32_t step, uint32_t lambda_q8)
 {
     uint32_t states = 4U << trellis;
     uint32_t total[MAX_STATES];
@@ -137,7 +173,7 @@ EMGC_INLINE void quantise(emgc_wave_packet *packet, unsigned trellis, const int3
     for (uint32_t state = 0; state < states; state++) {
         total[state] = state == 0 ? 0 : UNREACHED;
     }
-    uint32_t n = search(packet, trellis, x, lambda_q8, path, total);
+    int32_t *end = search(packet, trellis, x, step, lambda_q8, total);
     uint32_t state = 0;
 #pragma GCC unroll 16
     for (uint32_t other = 1; other < states; other++) {
@@ -146,26 +182,39 @@ EMGC_INLINE void quantise(emgc_wave_packet *packet, unsigned trellis, const int3
             state = other;
         }
     }
-    for (int32_t *levels = packet->levels; n-- > 0;) {
-        uint32_t fed = path[n] >> state & 1;
-        uint32_t from = state == 0 ? path[n] >> RESET_SHIFT : 0;
-        uint32_t low = (uint32_t)levels[n] >> 1;
-        state = from ? from : predecessor(trellis, state, fed);
-        int32_t level = from ? 0 : (int32_t)(low + ((residue(state & 1, fed) - low) & 3));
-        levels[n] = levels[n] & 1 ? -level : level;
+    trace_back(packet, trellis, x, step, state, end);
+}
+
+/* Without a trellis: the nearest even level, leaning towards zero, and more so among zeros. */
+EMGC_INLINE void round_levels(const emgc_wave_packet *packet, const int32_t *x, uint32_t step,
+                              uint32_t lambda_q8)
+{
+    uint32_t lean = step / 16 * (lambda_q8 * 20 >> 8);
+    uint32_t up = step - lean / 4;
+    int32_t *level = packet->levels;
+    for (uint32_t i = 0; i < packet->blocks.count; i++) {
+        unsigned order = packet->blocks.orders[i];
+        const int32_t *end = x + emgc_wave_coded(packet->width, order);
+        uint32_t lately = 8;
+        for (const int32_t *at = x; at < end; at++) {
+            uint32_t size = (emgc_abs(*at) + (lately ? up : step - lean)) / step & ~1U;
+            lately = lately / 2 + size * 2;
+            *level++ = *at < 0 ? -(int32_t)size : (int32_t)size;
+        }
+        x += 1U << order;
     }
 }
 
-void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8,
-                        uint32_t *path)
+void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8)
 {
-    packet->width = choose_width(packet, x, emgc_wave_step(packet));
-    if (!EMGC_WITH_HIGH_EFFORT || packet->trellis == 0) {
-        quantise(packet, 0, x, lambda_q8, path);
-    } else if (packet->trellis == 1) {
-        quantise(packet, 1, x, lambda_q8, path);
+    uint32_t step = emgc_wave_step(packet);
+    packet->width = choose_width(packet, x, step);
+    if (!EMGC_WAVE_WITH_TRELLIS || packet->trellis == 0) {
+        round_levels(packet, x, step, lambda_q8);
+    } else if (!EMGC_WITH_HIGH_EFFORT || packet->trellis == 1) {
+        quantise(packet, 1, x, step, lambda_q8);
     } else {
-        quantise(packet, 2, x, lambda_q8, path);
+        quantise(packet, 2, x, step, lambda_q8);
     }
 }
 

@@ -5,8 +5,7 @@
 #include "packet.h"
 
 /* Sets the width and the levels of the channel in hand, from its step and the coefficients `x`.
- * A bit is worth lambda_q8 squared steps. `path` is scratch, of a word a coefficient. */
-void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8,
-                        uint32_t *path);
+ * A bit is worth lambda_q8 squared steps. */
+void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8);
 
 #endif

@@ -26,8 +26,7 @@ static int32_t *lay_out(emgc_wave_packet *packet, const emgc_format *format, uin
                         emgc_arena *arena)
 {
     emgc_wave_lay_out(packet, format, count, arena);
-    unsigned order = emgc_max(emgc_wave_longest_block(packet, 0), EMGC_WAVE_OPENING_ORDER);
-    packet->spectra = emgc_take(arena, emgc_wave_spectra_bytes(EMGC_WAVE_MAX_TRELLIS, order));
+    packet->spectra = emgc_take(arena, emgc_wave_spectra_bytes(packet, EMGC_WAVE_MAX_TRELLIS));
     return emgc_take(arena, packet->length * sizeof(int32_t));
 }
 
@@ -48,7 +47,6 @@ static emgc_status decode(const emgc_format *format, emgc_bytes payload, uint32_
     emgc_zero(&packet, sizeof packet);
     int32_t *x = lay_out(&packet, format, count, &arena);
     emgc_zero(packet.predictor, sizeof *packet.predictor);
-    emgc_wave_clear(packet.levels, packet.length);
     emgc_range_decoder_init(&reader, payload.data, (uint32_t)payload.size);
     packet.coder->reader = &reader;
     emgc_wave_coder_reset(packet.coder);
@@ -71,7 +69,8 @@ static emgc_status decode(const emgc_format *format, emgc_bytes payload, uint32_
         if (emgc_range_overrun(&reader)) {
             return EMGC_ERR_CORRUPT;
         }
-        emgc_wave_dequantise(&packet, channel, x);
+        emgc_wave_predict(&packet, channel, x);
+        emgc_wave_add_levels(&packet, x);
         if (channel + 1 < packet.channels) {
             emgc_wave_store_reference(&packet, channel, x);
         }
