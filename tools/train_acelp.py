@@ -5,6 +5,7 @@ The same folder always gives the same tables. New tables make a new, incompatibl
 """
 
 import argparse
+import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -30,6 +31,9 @@ MOST_FRAMES = 3000  # of one signal, over all its channels, so that no recording
 CODING_NOISE = 0.25  # the error in a decoded neighbour, over the power of its excitation
 FLOORS = (2.0**-7, 2.0**-9, 2.0**-9, 2.0**-14)  # as the encoder sets them at each rate
 WINDOWS = windows()[:2]
+WHITENER = (1, -1, 0.25)
+DELAYS = (-4, -3, -2, -1, 1, 2, 3, 4)
+DELAY_COST = 1.1  # its bits, as a factor on the squared error
 ROUNDS = 3
 LLOYD_STEPS = 12
 
@@ -45,6 +49,11 @@ def recordings(folder: Path) -> Iterator[tuple[str, emgc.Recording]]:
         if samples.dtype.kind == "i":
             grid = entry["grid"]["channel_map"] if entry["grid"] else None
             yield entry["name"], emgc.Recording(samples, entry["rate_hz"], grid=grid)
+
+
+def numbered(present: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """A map that numbers the electrodes row by row."""
+    return np.where(present, np.cumsum(present).reshape(present.shape) - 1, -1)
 
 
 @dataclass(frozen=True)
@@ -76,11 +85,30 @@ def analyse(frames: Floats, floor: Floats | float) -> tuple[Floats, Floats]:
     return np.sort(np.concatenate(angles, -1))[..., 1:-1:2] * NYQUIST / np.pi, power.mean(-1)
 
 
+def unexplained(frames: Floats, neighbours: Floats) -> Floats:
+    """What is left of `frames` by the best mix of their neighbours, with one delayed if it pays."""
+
+    def fit(terms: Floats) -> tuple[Floats, Floats]:
+        white = lfilter(WHITENER, 1, np.concatenate([frames[None], terms]))
+        basis = np.moveaxis(white[1:], 0, -1)
+        weights = np.linalg.pinv(basis) @ white[0, ..., None]
+        error = ((white[0] - (basis @ weights)[..., 0]) ** 2).sum(-1, keepdims=True)
+        return frames - (np.moveaxis(terms, 0, -1) @ weights)[..., 0], error
+
+    own, least = fit(neighbours)
+    least /= DELAY_COST
+    for neighbour, delay in itertools.product(neighbours[:2], DELAYS):
+        delayed = neighbour[..., np.clip(np.arange(FRAME) - delay, 0, FRAME - 1)]
+        rest, error = fit(np.concatenate([neighbours, delayed[None]]))
+        own, least = np.where(error < least, rest, own), np.minimum(error, least)
+    return own
+
+
 def model(x: Floats, grid: NDArray[np.int64] | None, rng: np.random.Generator) -> Signal:
     """The LSFs that the encoder would find, with white noise for the error in its neighbours."""
     cells = np.arange(x.shape[1])[None] if grid is None else grid
     order = cells[cells >= 0]
-    places = np.where(cells >= 0, np.cumsum(cells >= 0).reshape(cells.shape) - 1, -1)
+    places = numbered(cells >= 0)
     packets = x[: len(x) - len(x) % (PACKET_FRAMES * FRAME), order].T
     packets = packets.reshape(len(order), -1, PACKET_FRAMES, FRAME).swapaxes(1, 2)
     keep = rng.permutation(packets.shape[2])[: -(-MOST_FRAMES // (PACKET_FRAMES * len(order)))]
@@ -94,30 +122,34 @@ def model(x: Floats, grid: NDArray[np.int64] | None, rng: np.random.Generator) -
         near = [up, place - 1, up - 1, up + 1] if up >= 0 else []
         near += range(place - 1, place - 1 - NEIGHBOURS, -1)
         near = [n for n in dict.fromkeys(near) if 0 <= n < place][:NEIGHBOURS]
-        white = lfilter([1, -1, 0.25], 1, frames[[place, *near]])
-        weights = np.linalg.pinv(np.moveaxis(white[1:], 0, -1)) @ white[0, ..., None]
-        own = frames[place] - (np.moveaxis(frames[near], 0, -1) @ weights)[..., 0]
+        own = unexplained(frames[place], frames[near])
         found, power = analyse(own, floors)
         lsf.append(found)
         frames[place] += rng.normal(size=own.shape) * np.sqrt(CODING_NOISE * power)[..., None]
     return Signal(np.array(lsf), above)
 
 
+def differential(recording: emgc.Recording) -> emgc.Recording:
+    """A grid's single-differential montage: each electrode less the one above it."""
+    grid, x = np.array(recording.grid), recording.samples.astype(np.int32)
+    pairs = (grid[1:] >= 0) & (grid[:-1] >= 0)
+    samples = x[:, grid[1:][pairs]] - x[:, grid[:-1][pairs]]
+    return emgc.Recording(samples, recording.rate_hz, grid=numbered(pairs).tolist())
+
+
 def signals(recording: emgc.Recording, rng: np.random.Generator) -> Iterator[Signal]:
-    """The first half of a recording as other equipment might have given it too."""
-    x = recording.samples[: len(recording.samples) // 2].astype(float)
-    x -= x.mean(0)
-    grid = None if recording.grid is None else np.array(recording.grid)
-    montages = [(x, grid)]
-    if grid is not None and len(grid) > 2:  # single differential, down the columns
-        pairs = (grid[1:] >= 0) & (grid[:-1] >= 0)
-        numbers = np.where(pairs, np.cumsum(pairs).reshape(pairs.shape) - 1, -1)
-        montages.append((x[:, grid[1:][pairs]] - x[:, grid[:-1][pairs]], numbers))
+    """The first half of a recording, and that as other equipment might have given it."""
+    montages = [recording]
+    if recording.grid is not None and len(recording.grid) > 2:
+        montages.append(differential(recording))
     up, down = (1, 2) if recording.rate_hz > 1500 else (2, 1)
-    for samples, cells in montages:
-        for version in (samples, resample_poly(samples, up, down, axis=0)):
+    for montage in montages:
+        x = montage.samples[: len(montage.samples) // 2].astype(float)
+        x -= x.mean(0)
+        grid = None if montage.grid is None else np.array(montage.grid)
+        for version in (x, resample_poly(x, up, down, axis=0)):
             if len(version) >= PACKET_FRAMES * FRAME:
-                yield model(np.round(version), cells, rng)
+                yield model(np.round(version), grid, rng)
 
 
 def sensitivity(lsf: Floats) -> Floats:

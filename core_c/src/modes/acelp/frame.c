@@ -25,13 +25,10 @@ _Static_assert(ACELP_MAX_LAG + 1 + ACELP_TAPS / 2 <= ACELP_FRAME, "one frame is 
 static void find_neighbours(acelp_frame *frame, uint32_t place)
 {
     uint32_t above = frame->channel->above;
+    const uint32_t distances[] = {above, 1, above + 1, above - 1, 2, 3, 4};
     frame->neighbour_count = 0;
-    for (uint32_t n = 0; n < 3 + ACELP_NEIGHBOURS; n++) {
-        uint32_t back = n == 0   ? above
-                        : n == 1 ? 1
-                        : n == 2 ? above + 1
-                        : n == 3 ? above - 1
-                                 : n - 2;
+    for (unsigned n = 0; n < sizeof distances / sizeof *distances; n++) {
+        uint32_t back = distances[n];
         bool usable = back > 0 && back <= place && frame->neighbour_count < ACELP_NEIGHBOURS;
         for (unsigned k = 0; usable && k < frame->neighbour_count; k++) {
             usable = frame->neighbours[k] != frame->channel - back;
