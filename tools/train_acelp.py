@@ -35,7 +35,7 @@ WHITENER = (1, -1, 0.25)
 DELAYS = (-4, -3, -2, -1, 1, 2, 3, 4)
 DELAY_COST = 1.1  # its bits, as a factor on the squared error
 ROUNDS = 3
-LLOYD_STEPS = 12
+LLOYD_STEPS = 25
 
 
 def recordings(folder: Path) -> Iterator[tuple[str, emgc.Recording]]:
@@ -188,19 +188,20 @@ class Cases:
     """Frames to be quantised, and the three terms of each one's prediction."""
 
     lsf: Floats
-    terms: Floats  # above, left and before, along the last axis
+    terms: Floats  # above, left and before, less the mean, along the last axis
     first: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Quantiser:
     bits: tuple[int, ...]
+    mean: Floats
     weights: Floats = field(default_factory=lambda: np.zeros((ORDER, 3)))
     units: Floats = field(default_factory=lambda: np.zeros((2, ORDER // 2)))
     entries: tuple[Floats, ...] = ()
 
     def predict(self, cases: Cases) -> Floats:
-        return np.asarray((cases.terms * self.weights).sum(-1))
+        return np.asarray(self.mean + (cases.terms * self.weights).sum(-1))
 
     def quantise(self, cases: Cases) -> Floats:
         """Before any training, the LSFs as they are."""
@@ -214,26 +215,30 @@ class Quantiser:
             lsf[..., 2 * number : 2 * number + 2] += (entries[cell] * unit).reshape(-1, 2, 2)
         return np.sort(lsf)
 
-    def train(self, cases: Cases, rng: np.random.Generator) -> "Quantiser":
-        """Weights by linear regression, with a sum of 1; then codebooks for what they leave."""
+    def regress(self, cases: Cases) -> "Quantiser":
         weights = np.zeros((ORDER, 3))
-        later = ~cases.first
         for i in range(ORDER):
-            terms, lsf = cases.terms[later, :, i].reshape(-1, 3), cases.lsf[later, :, i].ravel()
-            fit = np.linalg.lstsq(terms[:, :2] - terms[:, 2:], lsf - terms[:, 2], rcond=None)[0]
-            weights[i, :2] = np.round(fit * 4096) / 4096
-        weights[:, 2] = 1 - weights.sum(1)
-        residual = cases.lsf - replace(self, weights=weights).predict(cases)
+            terms, lsf = cases.terms[~cases.first, :, i], cases.lsf[~cases.first, :, i]
+            weights[i] = np.linalg.lstsq(
+                terms.reshape(-1, 3), lsf.ravel() - self.mean[i], rcond=None
+            )[0]
+        return replace(self, weights=np.round(weights * 4096) / 4096)
+
+    def train(self, cases: Cases, rng: np.random.Generator) -> "Quantiser":
+        """Codebooks for what the prediction leaves, less its mean. The predictor would amplify
+        a bias, and each round of training would overshoot the last one's."""
+        residual = cases.lsf - self.predict(cases)
+        residual -= np.average(residual, 0, sensitivity(cases.lsf))
 
         units, books = np.zeros_like(self.units), []
         for number, bits in enumerate(self.bits):
             vectors, mass = split(residual, number), split(sensitivity(cases.lsf), number)
-            spread = np.array([vectors[later].std(), vectors[cases.first].std()])
+            spread = np.array([vectors[~cases.first].std(), vectors[cases.first].std()])
             scale = spread[cases.first.astype(int), None]
             entries = lloyd(vectors / scale, mass * scale**2, bits, rng)
             units[:, number] = np.ceil(spread * np.abs(entries).max() / 127)
             books.append(np.round(entries * spread[0] / units[0, number]))
-        return Quantiser(self.bits, weights, units, tuple(books))
+        return replace(self, units=units, entries=tuple(books))
 
     def source(self, name: str) -> str:
         entries = np.concatenate(self.entries).ravel()
@@ -248,7 +253,7 @@ static const acelp_quantiser acelp_{name}_quantiser = {{
 }};"""
 
 
-def gather(data: list[Signal], mean: Floats, quantisers: list[Quantiser]) -> list[Cases]:
+def gather(data: list[Signal], quantisers: list[Quantiser]) -> list[Cases]:
     """Code every signal as the encoder does, and return the cases that each quantiser met."""
     met: list[list[Cases]] = [[], []]
     for signal in data:
@@ -256,10 +261,10 @@ def gather(data: list[Signal], mean: Floats, quantisers: list[Quantiser]) -> lis
         for frame, place in np.ndindex(PACKET_FRAMES, len(signal.above)):
             lsf, above = signal.lsf[place, frame], signal.above[place]
             inner = above is not None
-            sides = decoded[[above or 0, place - 1], frame] if inner else [mean + 0 * lsf] * 2
+            sides = decoded[[above or 0, place - 1], frame] if inner else np.zeros((2, *lsf.shape))
             before = decoded[place, frame - 1] if frame else np.mean(sides, 0)
             cases = Cases(lsf, np.stack([*sides, before], -1), np.full(len(lsf), frame == 0))
-            decoded[place, frame] = quantisers[inner].quantise(cases)
+            decoded[place, frame] = quantisers[inner].quantise(cases) - quantisers[inner].mean
             met[inner].append(cases)
     return [
         Cases(*map(np.concatenate, zip(*((c.lsf, c.terms, c.first) for c in some), strict=True)))
@@ -275,10 +280,12 @@ def train(folder: Path) -> str:
             f"{folder} needs a recording of a grid, with its map, of 1,280 samples or more"
         )
     mean = np.round(np.mean([signal.lsf.reshape(-1, ORDER).mean(0) for signal in data], 0))
-    quantisers = [Quantiser(LONE_BITS), Quantiser(INNER_BITS)]
+    quantisers = [Quantiser(LONE_BITS, mean), Quantiser(INNER_BITS, mean)]
     for _ in range(ROUNDS):
-        met = gather(data, mean, quantisers)
-        quantisers = [q.train(cases, rng) for q, cases in zip(quantisers, met, strict=True)]
+        met = gather(data, quantisers)
+        quantisers = [
+            q.regress(cases).train(cases, rng) for q, cases in zip(quantisers, met, strict=True)
+        ]
     return f"""\
 /* Generated by tools/train_acelp.py; docs/modes/acelp.md credits the recordings. Do not edit. */
 /* clang-format off */

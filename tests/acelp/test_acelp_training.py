@@ -61,8 +61,12 @@ def test_13_bit_lsfs_cost_little(grids):
     error.restype = ctypes.c_double
     for name, recording in grids.items():
         x, grid = np.ascontiguousarray(recording.samples), np.array(recording.grid, np.int16)
+        frames, starts = len(x) // 160 - 1, (0, 50, 100)  # one run varies by 0.02 dB
         short, long = (
-            error(x.ctypes, len(x) // 160, x.shape[1], grid.ctypes, *grid.shape, inner)
+            sum(
+                error(x[at:].ctypes, frames, x.shape[1], grid.ctypes, *grid.shape, inner)
+                for at in starts
+            )
             for inner in (True, False)
         )
         cost_db = 10 * np.log10(short / long)

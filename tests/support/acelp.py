@@ -135,10 +135,11 @@ class Decoder:
             start += 1 << width
             for d, value in enumerate(entry):
                 h, i = d // 2, 2 * split + d % 2
-                above, left = sides[0][h][i], sides[1][h][i]
-                before = above + left >> 1 if first else c.lsf[h][i]
+                mean = table("mean_lsf_q15")[i]
+                above, left = sides[0][h][i] - mean, sides[1][h][i] - mean
+                before = above + left >> 1 if first else c.lsf[h][i] - mean
                 w = table(f"{name}_weights_q12")[i]
-                x = w[0] * above + w[1] * left + w[2] * before + 2048 >> 12
+                x = mean + (w[0] * above + w[1] * left + w[2] * before + 2048 >> 12)
                 new[h].append(min(max(x + units[first][split] * value, 0), 32767))
         new = [lpc.lsf_stabilise(lsf, 96) for lsf in new]
         pairs = [(new[0] if first else c.lsf[1], new[0]), [new[0]] * 2, new, [new[1]] * 2]

@@ -13,16 +13,18 @@ static const acelp_quantiser *quantiser(bool inner)
     return inner ? &acelp_inner_quantiser : &acelp_lone_quantiser;
 }
 
-/* Equation 1 of the paper. For a channel on its own, the mean LSFs stand in for both neighbours;
- * in the first frame of a packet, the neighbours stand in for the frame before. */
+/* Equation 1 of the paper, on the LSFs less their means, so that what a coarse quantiser cannot
+ * correct dies away. In the first frame of a packet the neighbours stand in for the frame before.
+ */
 static int32_t predict(const acelp_context *context, bool inner, unsigned half, unsigned i)
 {
-    int32_t above = inner ? context->above->lsf_q15[half][i] : acelp_mean_lsf_q15[i];
-    int32_t left = inner ? context->left->lsf_q15[half][i] : above;
-    int32_t before = context->before ? context->before->lsf_q15[half][i] : (above + left) >> 1;
-    const int16_t *weights_q12 = quantiser(inner)->weights_q12[i];
-    return emgc_shr_round(weights_q12[0] * above + weights_q12[1] * left + weights_q12[2] * before,
-                          12);
+    int32_t mean = acelp_mean_lsf_q15[i];
+    int32_t above = inner ? context->above->lsf_q15[half][i] - mean : 0;
+    int32_t left = inner ? context->left->lsf_q15[half][i] - mean : 0;
+    int32_t before =
+        context->before ? context->before->lsf_q15[half][i] - mean : (above + left) >> 1;
+    const int16_t *w_q12 = quantiser(inner)->weights_q12[i];
+    return mean + emgc_shr_round(w_q12[0] * above + w_q12[1] * left + w_q12[2] * before, 12);
 }
 
 /* How much an error in LSF i matters: most where its neighbours are close, at a sharp peak. This is
