@@ -88,7 +88,8 @@ typedef struct acelp_rank {{
 /* The logarithms of those, rounded up. */
 {table("uint8_t acelp_rank_bits[]", widths)}
 
-/* Entry p, t: sinc(d) cos^2(pi d / {TAPS + 1}) at d = t - {TAPS // 2} + p / {PHASES}, scaled to a sum of 1. */
+/* Entry p, t: sinc(d) cos^2(pi d / {TAPS + 1}) at d = t - {TAPS // 2} + p / {PHASES},
+ * scaled to a sum of 1. */
 {table(f"int16_t acelp_delay_q14[][{TAPS}]", delay_filters() * 16384)}
 
 {table("int16_t acelp_adaptive_gains_q15[]", gains)}

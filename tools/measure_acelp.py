@@ -1,4 +1,4 @@
-"""Print the tables of docs/modes/acelp.md, from the halves of recordings that training leaves out.
+"""Print the table of docs/modes/acelp.md, from the halves of recordings that training leaves out.
 
 As in the paper, each recording is brought to about 1 kHz. It is high-passed at 10 Hz, so that
 offset and drift do not count as signal.
@@ -42,6 +42,12 @@ def held_out(folder: Path) -> Iterator[tuple[str, emgc.Recording]]:
             yield f"{name}, differential", differential(half)
 
 
+def alone(recording: emgc.Recording) -> emgc.Recording:
+    """Coded and decoded a channel at a time, with no help from neighbours."""
+    streams = (emgc.encode(x, recording.rate_hz, mode="acelp") for x in recording.samples.T)
+    return replace(recording, samples=np.hstack([emgc.decode(s).samples for s in streams]))
+
+
 def snr_db(recording: emgc.Recording, decoded: emgc.Recording) -> float:
     x = recording.samples.astype(float)
     return float(10 * np.log10((x**2).sum() / ((x - decoded.samples) ** 2).sum()))
@@ -65,7 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, help="a folder of recordings")
     folder = parser.parse_args().corpus
-    heads = ["recording", "channels", "bits", *SETTINGS, "ARV", "RMS", "mean", "median"]
+    heads = ["recording", "channels", "bits", *SETTINGS, "alone", "ARV", "RMS", "mean", "median"]
     print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|")
     for name, recording in held_out(folder):
         streams = [emgc.encode(recording, mode="acelp", **options) for options in SETTINGS.values()]
@@ -73,6 +79,7 @@ def main() -> None:
         cells = [name, str(len(recording.channels))]
         cells.append(f"{8 * len(streams[0]) / recording.samples.size:.2f}")
         cells += [f"{snr_db(recording, copy):.1f}" for copy in decoded]
+        cells.append(f"{snr_db(recording, alone(recording)):.1f}")
         cells += [f"{error:.1f}" for error in feature_errors(recording, decoded[0])]
         print("|", " | ".join(cells), "|")
 

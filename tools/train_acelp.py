@@ -31,7 +31,7 @@ MOST_FRAMES = 3000  # of one signal, over all its channels, so that no recording
 CODING_NOISE = 0.25  # the error in a decoded neighbour, over the power of its excitation
 FLOORS = (2.0**-7, 2.0**-9, 2.0**-9, 2.0**-14)  # as the encoder sets them at each rate
 WINDOWS = windows()[:2]
-WHITENER = (1, -1, 0.25)
+WHITENER = (1.0, -1.0, 0.25)
 DELAYS = (-4, -3, -2, -1, 1, 2, 3, 4)
 DELAY_COST = 1.1  # its bits, as a factor on the squared error
 ROUNDS = 3
@@ -89,7 +89,7 @@ def unexplained(frames: Floats, neighbours: Floats) -> Floats:
     """What is left of `frames` by the best mix of their neighbours, with one delayed if it pays."""
 
     def fit(terms: Floats) -> tuple[Floats, Floats]:
-        white = lfilter(WHITENER, 1, np.concatenate([frames[None], terms]))
+        white = lfilter(WHITENER, [1.0], np.concatenate([frames[None], terms]))
         basis = np.moveaxis(white[1:], 0, -1)
         weights = np.linalg.pinv(basis) @ white[0, ..., None]
         error = ((white[0] - (basis @ weights)[..., 0]) ** 2).sum(-1, keepdims=True)
@@ -279,7 +279,7 @@ def train(folder: Path) -> str:
         raise SystemExit(
             f"{folder} needs a recording of a grid, with its map, of 1,280 samples or more"
         )
-    mean = np.round(np.mean([signal.lsf.reshape(-1, ORDER).mean(0) for signal in data], 0))
+    mean = np.array([signal.lsf.reshape(-1, ORDER).mean(0) for signal in data]).mean(0).round()
     quantisers = [Quantiser(LONE_BITS, mean), Quantiser(INNER_BITS, mean)]
     for _ in range(ROUNDS):
         met = gather(data, quantisers)

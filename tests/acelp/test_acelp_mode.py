@@ -110,9 +110,9 @@ def test_full_scale_signals(bits, kind, least_db):
 
 @pytest.mark.parametrize(("packet_ms", "most_db"), [(None, 0.3), (160, 1.2)])
 def test_an_offset_costs_little(packet_ms, most_db):
-    x = muscle(4)
+    x, offsets = muscle(4), np.array([-8_000_000, 70_000, 3_000, 500])
     plain = snr_db(x, packet_ms=packet_ms)
-    assert snr_db(x + [-8_000_000, 70_000, 3_000, 500], packet_ms=packet_ms) > plain - most_db
+    assert snr_db(x + offsets, packet_ms=packet_ms) > plain - most_db
 
 
 def test_quality_does_not_depend_on_scale():

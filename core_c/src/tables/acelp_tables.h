@@ -49,7 +49,8 @@ static const uint8_t acelp_rank_bits[] = {
     106, 107, 108, 109, 110, 111, 112, 113, 114, 115, 116, 117, 118, 119, 120
 };
 
-/* Entry p, t: sinc(d) cos^2(pi d / 9) at d = t - 4 + p / 6, scaled to a sum of 1. */
+/* Entry p, t: sinc(d) cos^2(pi d / 9) at d = t - 4 + p / 6,
+ * scaled to a sum of 1. */
 static const int16_t acelp_delay_q14[][8] = {
     {0, 0, 0, 0, 16384, 0, 0, 0}, {-36, 278, -915, 2873, 15599, -1885, 637, -166}, {-101, 604,
     -1891, 6414, 13365, -2705, 911, -213}, {-174, 862, -2606, 10111, 10111, -2606, 862, -174},
