@@ -157,8 +157,8 @@ typedef struct emgc_wavelet_options {
 typedef struct emgc_spectrum_options {
     uint8_t order; /* of the AR model: 4 to 16, default 10 */
     /* If set, the order rises from `order` (default 4), up to 16, until the spectrum's mean,
-     * variance, skewness and kurtosis are within this error, in 1/1000 percent. If no order meets
-     * it, order 16 is sent. */
+     * median, variance, skewness and kurtosis are within this error, in 1/1000 percent. If no order
+     * meets it, order 16 is sent. */
     uint16_t moment_error_milli;
 } emgc_spectrum_options;
 

@@ -37,7 +37,8 @@ typedef struct emgc_mode {
     uint8_t id;
     uint8_t targets; /* EMGC_TARGET_BIT of each target that it guarantees, NONE included */
 
-    /* Optional. A full packet holds a multiple of this many frames; a flushed one, any number. */
+    /* Optional, for the modes of EMGC_NEED_LPC. A full packet holds a multiple of this many frames;
+     * a flushed one, any number. */
     uint32_t (*granule)(const emgc_config *config);
 
     /* Checks the mode's own options and fills in the layout. */

@@ -104,7 +104,7 @@ static emgc_status choose_packet_samples(emgc_encoder *e)
 {
     const emgc_config *config = &e->config;
     const emgc_format *format = &config->format;
-    uint32_t granule = e->mode->granule ? e->mode->granule(config) : 1;
+    uint32_t granule = EMGC_NEED_LPC && e->mode->granule ? e->mode->granule(config) : 1;
     uint32_t most = emgc_min(EMGC_MAX_PACKET_SAMPLES,
                              (uint32_t)emgc_divide(EMGC_MAX_PACKET_VALUES, format->channels));
     uint32_t ms = config->packet_ms ? config->packet_ms : DEFAULT_PACKET_MS;
@@ -118,7 +118,10 @@ static emgc_status choose_packet_samples(emgc_encoder *e)
     if (frames < granule && granule > 1 && config->packet_ms) {
         return EMGC_ERR_PACKET_SHORT;
     }
-    uint32_t granules = (uint32_t)emgc_divide(frames < most ? frames : most, granule);
+    uint32_t granules = frames < most ? (uint32_t)frames : most;
+    if (granule > 1) {
+        granules = (uint32_t)emgc_divide(granules, granule);
+    }
     e->layout.packet_samples = emgc_max(granules, 1) * granule;
     return EMGC_OK;
 }
