@@ -110,7 +110,7 @@ def test_the_search_uses_the_budget(profile, effort, least):
 def test_the_search_keeps_the_parameters_that_are_given():
     data = emgc.encode(X, 2000, mode="wavelet", cf=85, profile="ald", profile_l=2)
     bits = model_decode(data)[1][0]
-    assert (bits[-1], bits[0] > 8) == (2, True)
+    assert bits[0] > bits[7] > bits[-1] == 2
 
 
 @pytest.mark.parametrize(
