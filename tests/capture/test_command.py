@@ -100,8 +100,9 @@ def test_keys_set_markers_and_stop(start, path):
         (STREAM[:5000] + STREAM[5001:], 3, "0.250 s of signal lost, in 1 gap"),
         (STREAM[:-9], 3, "last samples may be missing"),
         (b"no stream here", 1, "14 bytes with no emgc packet"),
+        (b"ImportError: no emgc\r\n\x1b>>> ", 1, "It ended:\n  ImportError: no emgc\n  >>> \n"),
     ],
-    ids=["whole", "gap", "cut", "foreign"],
+    ids=["whole", "gap", "cut", "foreign", "traceback"],
 )
 def test_exit_status(path, capsys, data, status, message):
     with socket_sender([data]) as url:

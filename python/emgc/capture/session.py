@@ -25,6 +25,7 @@ from emgc.protocol import BAUD, Identity, NoReplyError, RefusedError, Result
 TIMEOUT_S = 10.0
 NETWORK_RECONNECT_S = 3.0
 _POLL_S = 0.05
+_TAIL_BYTES = 400
 _QUIET_START_S = 1.0
 _PROBES = 2  # left unanswered by a device that is sending, before it is just listened to
 _SILENCE_S = 1.0  # beyond two packets' time, after which a board is asked how it is
@@ -99,6 +100,7 @@ class Capture:
         self._board: Board | None = None
         self._recorder: Recorder | None = None
         self._early: list[tuple[Packet, float]] = []  # heard before there was a recorder
+        self._tail = b""  # the last bytes heard by then, to explain a failure
         self._items: deque[Item] = deque()
         self._markers: deque[Marker] = deque()
         self._marking = threading.Lock()
@@ -202,6 +204,8 @@ class Capture:
         size = self._framer.received_bytes
         if self._framer.loose_bytes < size:
             return f"{name} sends emgc packets, but no samples came"
+        if text := _last_lines(self._tail):
+            return f"{name} sent text, and no emgc packet. It ended:\n{text}"
         if self._port.is_network:
             return f"{name} sent {size:,} bytes with no emgc packet in them"
         if size:
@@ -254,6 +258,8 @@ class Capture:
 
     def _absorb(self, arrival: Arrival) -> bytes:
         self._time = arrival.time
+        if self._recorder is None:
+            self._tail = (self._tail + arrival.data)[-_TAIL_BYTES:]
         if arrival.change is Change.ENDED:
             self._ended = True
         elif arrival.change:
@@ -310,3 +316,11 @@ class Capture:
                 # A socket or a pseudo-terminal that closes between packets has simply finished.
                 is_cable = self._port.can_return and not self._port.is_network
                 self.progress.cut_short = is_cable or self._framer.loose_bytes > 0
+
+
+def _last_lines(data: bytes) -> str:
+    """The lines in `data`, such as a traceback; empty unless it is nearly all text."""
+    text = bytes(byte for byte in data if 32 <= byte < 127 or byte in b"\r\n")
+    if b"\n" not in text or len(text) < 0.9 * len(data):
+        return ""
+    return "\n".join(f"  {line}" for line in text.decode().splitlines() if line)
