@@ -140,6 +140,7 @@ static void push(void *state, const int32_t *frames, uint32_t count)
     encoder *e = state;
     packet *p = e->packet;
     for (; count > 0; count--, frames += p->count) {
+        EMGC_ASSERT(p->frame.length < ACELP_FRAME);
         uint32_t at = ACELP_ORDER + p->frame.length++;
         for (acelp_channel *channel = p->channels; channel < p->channels + p->count; channel++) {
             channel->signal_q4[at] = frames[channel->index];

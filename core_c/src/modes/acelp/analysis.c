@@ -13,6 +13,7 @@
 int32_t emgc_acelp_find_offset(const acelp_frame *frame, uint32_t *slack)
 {
     const int32_t *samples = frame->channel->signal_q4 + ACELP_ORDER;
+    EMGC_ASSERT(frame->length > 0);
     uint32_t lift = 1U << 23; /* makes every sample positive; a frame of them fits 32 bits */
     uint32_t sum = frame->length / 2;
     for (unsigned n = 0; n < frame->length; n++) {
@@ -60,6 +61,7 @@ void emgc_acelp_find_envelope(const acelp_frame *frame, acelp_analysis_work *wor
 static void find_shares(acelp_frame *frame, const int32_t *residual_q4)
 {
     unsigned count = emgc_acelp_subframes(frame);
+    EMGC_ASSERT(count > 0);
     int32_t levels_q16[ACELP_SUBFRAMES];
     int32_t mean_q16 = 0;
     int32_t top_q16 = 0;

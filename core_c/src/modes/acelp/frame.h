@@ -1,10 +1,10 @@
 /* One frame of one channel, as the encoder and the decoder both see it.
  *
- *     neighbours ---------------------------------- x weights ---+
- *                                                                 v
- *     pulses x step -----------+--> excitation --> 1 / A(z) --> (+) --> + offset --> samples
- *                              ^        |                  own       signal
- *     adaptive gain x (lag) ---+--------+
+ *     neighbours --> mix ----------------------------------+
+ *                                                          v
+ *     pulses x step --> (+) --> excitation --> 1 / A(z) --(+)--> signal --> + offset --> samples
+ *                        ^          |                   own
+ *                        +-- lag <--+
  *
  * The steps below are called in their order. Each codes some fields (see entropy/bits.h) and acts
  * on them; between steps, the encoder looks at the frame to choose what comes next.

@@ -153,7 +153,7 @@ static const int16_t *delayed(const fit *f, unsigned delay)
 }
 
 /* The delayed neighbour that is most like what the others leave. */
-static uint8_t find_delay(const fit *f, int16_t *rest)
+static uint8_t find_delay(const fit *f, acelp_mix_work *work)
 {
     unsigned count = f->frame->neighbour_count;
     for (unsigned n = 0; n < f->frame->length; n++) {
@@ -161,17 +161,17 @@ static uint8_t find_delay(const fit *f, int16_t *rest)
         for (unsigned k = 0; k < count; k++) {
             sum_q3 -= f->weights_q3[k] * f->terms[k][n];
         }
-        rest[n] = (int16_t)emgc_clamp(sum_q3 >> 3, -4096, 4095);
+        work->rest[n] = (int16_t)emgc_clamp(sum_q3 >> 3, -4096, 4095);
     }
     uint8_t best = 0;
     int32_t most_q16 = INT32_MIN;
-    for (uint8_t delay = 0; delay < 8 * emgc_min(count, 2); delay++) {
-        uint32_t size = emgc_abs(product(f, rest, delayed(f, delay)));
+    for (unsigned delay = 0; delay < 8 * emgc_min(count, 2); delay++) {
+        uint32_t size = emgc_abs(product(f, work->rest, delayed(f, delay)));
         int32_t likeness_q16 = 2 * emgc_log2_q16(size + 1) -
                                emgc_log2_q16((uint32_t)f->products[delay >> 3][delay >> 3]);
         if (likeness_q16 > most_q16) {
             most_q16 = likeness_q16;
-            best = delay;
+            best = (uint8_t)delay;
         }
     }
     return best;
@@ -179,6 +179,7 @@ static uint8_t find_delay(const fit *f, int16_t *rest)
 
 void emgc_acelp_find_mix(const acelp_frame *frame, acelp_mix_work *work, acelp_mix *mix)
 {
+    EMGC_ASSERT(work != NULL);
     emgc_zero(mix, sizeof *mix);
     unsigned count = frame->neighbour_count;
     if (count == 0) {
@@ -205,7 +206,7 @@ void emgc_acelp_find_mix(const acelp_frame *frame, acelp_mix_work *work, acelp_m
     settle(&f);
     offer(&f, 1, &least, mix);
 
-    mix->delay = find_delay(&f, work->rest);
+    mix->delay = find_delay(&f, work);
     add_term(&f, ACELP_DELAYED, delayed(&f, mix->delay));
     move(&f, ACELP_DELAYED, frame->channel->mix.weights_q3[ACELP_DELAYED]);
     settle(&f);

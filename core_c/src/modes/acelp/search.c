@@ -14,7 +14,7 @@
 #define PULSE 256      /* the height of a pulse in the units of a path */
 #define MAX_ERROR 4095 /* keeps the feedback, and the energy of a subframe, within 31 bits */
 #define STIFFNESS 3    /* how fast the price rises for a path that is ahead of its share */
-#define TAG_BITS 5     /* a rank ends in the number of its candidate */
+#define TAG_BITS 5     /* a score ends in the number of its candidate */
 #define OVERLOAD (20U * PULSE * PULSE) /* an energy that shows that the pulses ran out */
 #define EXTRA_GAINS 4                  /* tried while that lasts */
 
@@ -85,9 +85,9 @@ static unsigned advance(tree *t, unsigned n, unsigned alive)
     int32_t foot_q4 = share_q4 - (int32_t)(horizon * price_q8 * (256 / STIFFNESS) >> 13);
 
     candidate candidates[2 * ACELP_MAX_PATHS];
-    uint32_t ranks[1 + ACELP_MAX_PATHS]; /* rising, after a 0 that stops the insertion */
+    uint32_t scores[1 + ACELP_MAX_PATHS]; /* rising, after a 0 that stops the insertion */
     for (unsigned p = 0; p <= width; p++) {
-        ranks[p] = p > 0 ? UINT32_MAX : 0;
+        scores[p] = p > 0 ? UINT32_MAX : 0;
     }
     uint32_t tag = 0;
     for (uint32_t p = 0; p < alive; p++) {
@@ -104,28 +104,28 @@ static unsigned advance(tree *t, unsigned n, unsigned alive)
                 work->targets[n + 1] - ((path->feedback_q12[0] + t->a_q12[0] * error + 2048) >> 12);
             int32_t ahead_q4 = 16 * (path->count + pulses) - foot_q4;
             ahead_q4 = ahead_q4 > 0 ? ahead_q4 : 0;
-            uint32_t rank = path->energy + (uint32_t)(error * error) +
-                            (uint32_t)(ahead_q4 * ahead_q4) * charge_q8 +
-                            emgc_abs(wanted) * price_q8;
-            rank = rank >> TAG_BITS << TAG_BITS | tag;
-            uint32_t *slot = ranks + width;
-            if (rank < *slot) {
+            uint32_t score = path->energy + (uint32_t)(error * error) +
+                             (uint32_t)(ahead_q4 * ahead_q4) * charge_q8 +
+                             emgc_abs(wanted) * price_q8;
+            score = score >> TAG_BITS << TAG_BITS | tag;
+            uint32_t *slot = scores + width;
+            if (score < *slot) {
                 candidate *c = &candidates[tag++];
                 c->error = error;
                 c->wanted = wanted;
                 c->pulses = sign * pulses;
                 c->parent = p;
-                for (; slot[-1] > rank; slot--) {
+                for (; slot[-1] > score; slot--) {
                     slot[0] = slot[-1];
                 }
-                *slot = rank;
+                *slot = score;
             }
         }
     }
     acelp_path *children = work->paths[~n & 1];
     alive = emgc_min(tag, width);
     for (unsigned p = 0; p < alive; p++) {
-        const candidate *c = &candidates[ranks[p + 1] & ((1U << TAG_BITS) - 1)];
+        const candidate *c = &candidates[scores[p + 1] & ((1U << TAG_BITS) - 1)];
         work->branches[n][p].parent = (uint8_t)c->parent;
         work->branches[n][p].pulses = (int8_t)c->pulses;
         extend(&paths[c->parent], c, t->a_q12, &children[p]);
