@@ -174,8 +174,8 @@ EMGC_INLINE void dct2_stage(int32_t *x, unsigned order, int32_t *scratch, bool i
     }
 }
 
-/* Moves the stages' outputs into order of frequency, or back. Each stage sees the one before it
- * mirrored, which turns the sign of odd basis functions and does no harm. */
+/* Moves the stages' outputs into order of frequency, or back. The even half comes out mirrored,
+ * which turns the sign of every even frequency but 0 and does no harm. */
 EMGC_INLINE void interleave(int32_t *x, uint32_t size, int32_t *scratch, bool inverse)
 {
     for (uint32_t i = 0; i < size; i++) {

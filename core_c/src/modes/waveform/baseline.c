@@ -61,8 +61,8 @@ EMGC_COLD unsigned emgc_wave_fit_baseline(emgc_wave_packet *packet, unsigned cha
     for (uint32_t j = 2; j < packet->knots; j++) {
         bend += emgc_abs(knots[j] - 2 * knots[j - 1] + knots[j - 2]) / packet->knots;
     }
-    bool drifts = count >= SPACING / 2 && range > spread * 3 && range > bend * 1;
-    unsigned quantum = emgc_max(emgc_bit_length(spread >> (drifts ? 0 : 1)), min_quantum);
+    bool drifts = count >= SPACING / 2 && range > 3 * spread && range > bend;
+    unsigned quantum = emgc_max(emgc_bit_length(drifts ? spread : spread / 2), min_quantum);
     for (uint32_t j = 0; j < packet->knots; j++) {
         knots[j] = emgc_shl(emgc_shr_round(drifts ? knots[j] : mean, quantum), quantum);
     }

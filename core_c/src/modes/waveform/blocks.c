@@ -1,54 +1,59 @@
 /* Both methods put a price, in sixteenths of a bit, on every block that could be chosen: all those
- * of SHORTEST order, then all those of the next, and so on. */
+ * of SHORTEST order, then all those of the next, and so on, in the place of the levels. */
 #include "blocks.h"
 
 #if EMGC_WITH_WAVEFORM
 
 #define SHORTEST 3
+#define FIRST_TRIED 8
+#define BLOCK_Q4 16 /* what a block costs the model, and again its split flags */
 
-EMGC_COLD static void lay_blocks(emgc_wave_packet *packet, unsigned top, const int32_t *prices)
+/* Each doubling of the length saves this part of the price, or this many bits a sample. */
+#define LONGER_Q10 3
+#define LONGER_Q8 8
+
+EMGC_COLD static int32_t *row_of(const emgc_wave_packet *packet, unsigned order)
+{
+    int32_t *row = packet->levels;
+    for (unsigned shorter = SHORTEST; shorter < order; shorter++) {
+        row += packet->length >> shorter;
+    }
+    return row;
+}
+
+/* The longest blocks up to `top`, halved down to `bottom` where their price is odd. */
+EMGC_COLD static void lay_blocks(emgc_wave_packet *packet, unsigned bottom, unsigned top)
 {
     uint8_t *orders = packet->blocks.orders;
     uint32_t i = 0;
     for (uint32_t at = 0; at < packet->length; at += 1U << orders[i++]) {
-        unsigned longest = emgc_min(top, emgc_wave_longest_block(packet, at));
-        unsigned chosen = prices ? emgc_min(longest, SHORTEST) : longest;
-        const int32_t *row = prices;
-        for (unsigned order = SHORTEST; prices && order <= longest; order++) {
-            chosen = row[at >> order] & 1 ? chosen : order;
-            row += packet->length >> order;
+        unsigned order = emgc_min(top, emgc_wave_longest_block(packet, at));
+        while (order > bottom && row_of(packet, order)[at >> order] & 1) {
+            order--;
         }
-        orders[i] = (uint8_t)chosen;
+        orders[i] = (uint8_t)order;
     }
     packet->blocks.count = i;
 }
 
 void emgc_wave_even_blocks(emgc_wave_packet *packet, unsigned order)
 {
-    lay_blocks(packet, order, NULL);
+    lay_blocks(packet, order, order);
 }
 
 /* Gives each block the price of its two halves if that is lower, and marks it by an odd price. */
-EMGC_COLD static void take_cheapest(emgc_wave_packet *packet, unsigned top, int32_t *prices)
+EMGC_COLD static void take_cheapest(emgc_wave_packet *packet, unsigned bottom, unsigned top)
 {
-    int32_t *row = prices;
-    const int32_t *halves = NULL;
-    for (unsigned order = SHORTEST; order <= top; order++) {
+    for (unsigned order = bottom + 1; order <= top; order++) {
+        const int32_t *halves = row_of(packet, order - 1);
+        int32_t *row = row_of(packet, order);
         for (uint32_t i = 0; i < packet->length >> order; i++) {
             int32_t whole = row[i] & ~1;
-            int32_t split = halves ? (halves[2 * i] + halves[2 * i + 1]) | 1 : INT32_MAX;
+            int32_t split = (halves[2 * i] + halves[2 * i + 1]) | 1;
             row[i] = split < whole ? split : whole;
         }
-        halves = row;
-        row += packet->length >> order;
     }
-    lay_blocks(packet, top, prices);
-}
-
-static int32_t *clear_prices(const emgc_wave_packet *packet)
-{
-    emgc_zero(packet->levels, (packet->length >> (SHORTEST - 1)) * sizeof(int32_t));
-    return packet->levels;
+    lay_blocks(packet, bottom, top);
 }
 
 /* The sum of log2(1 + (x / unit)^2) / 2, where x^2 is averaged over neighbours: the model cannot
@@ -70,30 +75,73 @@ static int32_t spectrum_price(const int32_t *x, uint32_t size, unsigned shift, u
     return (sum_q8 - (int32_t)size / 2 * emgc_wave_log(noise, 8)) >> 4;
 }
 
+static unsigned search_stride(const emgc_wave_encoder *e)
+{
+    return (e->packet.channels - 1) / e->effort->searched + 1;
+}
+
+/* Prices the blocks of one order, over the channels that are searched. */
+static void price_order(emgc_wave_encoder *e, const int16_t *settings, unsigned order)
+{
+    emgc_wave_packet *packet = &e->packet;
+    int32_t *row = row_of(packet, order);
+    unsigned stride = search_stride(e);
+    emgc_wave_even_blocks(packet, order);
+    for (uint32_t i = 0; i < packet->length >> order; i++) {
+        row[i] = BLOCK_Q4;
+    }
+    for (unsigned c = stride / 2; c < packet->channels; c += stride) {
+        int32_t log_unit_q8 = *settings++ - 256;
+        unsigned shift = (unsigned)emgc_clamp((log_unit_q8 >> 8) - 3, 0, 31);
+        uint32_t unit = emgc_exp2((log_unit_q8 - 256 * (int32_t)shift) * 256);
+        emgc_wave_analyse(e, c, EMGC_WAVE_MAX_SETTING);
+        for (uint32_t i = 0; i < packet->length >> order; i++) {
+            int32_t bits_q4 = spectrum_price(e->x + (i << order), 1U << order, shift, unit);
+            row[i] += bits_q4 - (bits_q4 * (int32_t)order * LONGER_Q10 >> 10) + BLOCK_Q4;
+        }
+    }
+}
+
+/* Whether one of two neighbouring orders gains on the other in enough places to look beyond it. */
+static bool promises(const emgc_wave_encoder *e, unsigned order, bool longer)
+{
+    const int32_t *halves = row_of(&e->packet, order - 1);
+    const int32_t *wholes = row_of(&e->packet, order);
+    int64_t total = 0;
+    int64_t gained = 0;
+    for (uint32_t i = 0; i < e->packet.length >> order; i++) {
+        int32_t saved = halves[2 * i] + halves[2 * i + 1] - wholes[i];
+        gained += (saved > 0) == longer ? emgc_abs(saved) : 0;
+        total += wholes[i];
+    }
+    return gained << (e->effort->closeness + 1) >= total;
+}
+
+/* Starts from middling blocks, and works outwards in both directions while that pays. */
 void emgc_wave_search_blocks(emgc_wave_encoder *e, emgc_wave_setting_of *setting_of)
 {
     emgc_wave_packet *packet = &e->packet;
-    int32_t *prices = clear_prices(packet);
-    unsigned stride = (packet->channels - 1) / e->effort->searched + 1;
+    int16_t settings[EMGC_WAVE_MAX_SEARCHED];
+    unsigned stride = search_stride(e);
     for (unsigned c = stride / 2; c < packet->channels; c += stride) {
-        int32_t log_unit_q8 = setting_of(e, c) - 192;
-        unsigned shift = (unsigned)emgc_clamp((log_unit_q8 >> 8) - 3, 0, 31);
-        uint32_t unit = emgc_exp2((log_unit_q8 - 256 * (int32_t)shift) * 256);
-        int32_t *price = prices;
-        for (unsigned order = SHORTEST; order <= e->max_order; order++) {
-            emgc_wave_even_blocks(packet, order);
-            emgc_wave_analyse(e, c, EMGC_WAVE_MAX_SETTING);
-            for (uint32_t i = 0; i < packet->length >> order; i++) {
-                int32_t bits_q4 = spectrum_price(e->x + (i << order), 1U << order, shift, unit);
-                *price++ +=
-                    bits_q4 - (bits_q4 * (int32_t)order * 3 >> 10) + 16 + (c < stride ? 32 : 0);
-            }
+        settings[c / stride] = (int16_t)setting_of(e, c);
+    }
+    unsigned top = emgc_min(e->max_order, FIRST_TRIED);
+    unsigned bottom = top;
+    if (top > SHORTEST) {
+        price_order(e, settings, top);
+        do {
+            bottom--;
+            price_order(e, settings, bottom);
+        } while (bottom > SHORTEST && promises(e, bottom + 1, false));
+        while (top < e->max_order && promises(e, top, true)) {
+            top++;
+            price_order(e, settings, top);
         }
     }
-    take_cheapest(packet, e->max_order, prices);
+    take_cheapest(packet, bottom, top);
 }
 
-/* Sums every other difference of samples in each shortest block. The padding repeats the last. */
 EMGC_NOINLINE static void measure_envelope(const int32_t *x, uint32_t count, uint32_t blocks,
                                            int32_t *sizes)
 {
@@ -111,7 +159,8 @@ EMGC_NOINLINE static void measure_envelope(const int32_t *x, uint32_t count, uin
 EMGC_COLD void emgc_wave_follow_envelope(emgc_wave_encoder *e)
 {
     emgc_wave_packet *packet = &e->packet;
-    int32_t *prices = clear_prices(packet);
+    int32_t *prices = packet->levels;
+    emgc_zero(prices, (packet->length >> (SHORTEST - 1)) * sizeof *prices);
     int32_t *sizes = e->prediction;
     unsigned top = e->max_order;
     unsigned stride = (packet->channels + 7) / 8;
@@ -125,11 +174,12 @@ EMGC_COLD void emgc_wave_follow_envelope(emgc_wave_encoder *e)
                     sizes[i] = (sizes[2 * i] + sizes[2 * i + 1]) >> 1;
                 }
                 int32_t log_q8 = emgc_wave_log((uint32_t)sizes[i] + 1, 8);
-                *price++ += ((log_q8 - (int32_t)order * 8) * (1 << order) >> 4) + 64;
+                *price++ +=
+                    ((log_q8 - (int32_t)order * LONGER_Q8) * (1 << order) >> 4) + 4 * BLOCK_Q4;
             }
         }
     }
-    take_cheapest(packet, top, prices);
+    take_cheapest(packet, SHORTEST, top);
 }
 
 #endif

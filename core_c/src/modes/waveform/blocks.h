@@ -10,7 +10,7 @@ void emgc_wave_even_blocks(emgc_wave_packet *packet, unsigned order);
 /* The setting at which a channel is likely to be coded. */
 typedef int32_t emgc_wave_setting_of(emgc_wave_encoder *e, unsigned channel);
 
-/* Tries every length on a few channels, and takes the tree of blocks with the fewest bits. */
+/* Tries several lengths on a few channels, and takes the tree of blocks with the fewest bits. */
 void emgc_wave_search_blocks(emgc_wave_encoder *e, emgc_wave_setting_of *setting_of);
 
 /* Without a transform: long blocks, halved wherever the signal's size changes within one. */

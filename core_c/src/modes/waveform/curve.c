@@ -6,6 +6,11 @@
 
 #if EMGC_WITH_WAVEFORM
 
+#define RATE_BIAS_Q4 20 /* these two are fitted: the octaves by which a coefficient seems larger   \
+                         */
+#define ERROR_BIAS_Q4 16
+#define SIDE_BITS 32 /* of a channel with levels, beside those */
+#define EMPTY_BITS 2
 #define LAST (EMGC_WAVE_OCTAVES - 1)
 
 /* Counts groups of four coefficients, in Q4, by the log of their mean size times 2^(bias_q4 / 16).
@@ -24,20 +29,20 @@ static void count_sizes(int32_t *counts, const int32_t *x, uint32_t length, int3
 
 void emgc_wave_rate_curve(emgc_wave_curve *curve, const int32_t *x, uint32_t length)
 {
-    count_sizes(curve->at, x, length, 20);
+    count_sizes(curve->at, x, length, RATE_BIAS_Q4);
     int32_t above = 0;
     int32_t bits_q2 = 0;
     for (unsigned octave = LAST + 1; octave-- > 0;) {
         bits_q2 += above;
         above += curve->at[octave];
         int32_t bits = bits_q2 >> 2;
-        curve->at[octave] = -bits - (int32_t)emgc_min((uint32_t)bits, 32) - 2;
+        curve->at[octave] = -bits - (int32_t)emgc_min((uint32_t)bits, SIDE_BITS) - EMPTY_BITS;
     }
 }
 
 void emgc_wave_error_curve(emgc_wave_curve *curve, const int32_t *x, uint32_t length)
 {
-    count_sizes(curve->at, x, length, 16);
+    count_sizes(curve->at, x, length, ERROR_BIAS_Q4);
     uint32_t above = 4 * length;
     uint64_t below_q24 = 0; /* in squared steps, which are four times larger at each octave */
     for (unsigned octave = 0; octave <= LAST; octave++) {

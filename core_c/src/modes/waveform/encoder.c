@@ -2,6 +2,7 @@
 
 #include "baseline.h"
 #include "fit.h"
+#include "law.h"
 #include "levels.h"
 #include "predict.h"
 #include "trellis.h"
@@ -9,15 +10,26 @@
 #if EMGC_WITH_WAVEFORM
 
 #define MAX_GAIN 15
+#define LAMBDA_Q8 105  /* what a bit is worth, in squared steps */
 #define HEADER_BYTES 7 /* the most that a header of even blocks and an end flag take */
 
 /* The transform's rounded cosines leave an error about 2^-14 of the signal's size. */
 #define REFINE_BELOW ((EMGC_MDCT_BITS - 12) * 256)
 
 static const emgc_wave_effort efforts[] = {
-    [EMGC_EFFORT_FAST] = {0, 3, 5, 0, 5, 0},
-    [EMGC_EFFORT_NORMAL] = {1, 4, 16, 10, 7, 2},
-    [EMGC_EFFORT_BEST] = {2, 6, 48, 32, 9, 3},
+    [EMGC_EFFORT_FAST] = {.references = 3, .candidates = 5, .closeness = 5},
+    [EMGC_EFFORT_NORMAL] = {.trellis = 1,
+                            .references = 4,
+                            .candidates = 16,
+                            .searched = 10,
+                            .closeness = 7,
+                            .rounds = 2},
+    [EMGC_EFFORT_BEST] = {.trellis = EMGC_WAVE_MAX_TRELLIS,
+                          .references = EMGC_WAVE_MAX_REFERENCES,
+                          .candidates = EMGC_WAVE_MAX_CANDIDATES,
+                          .searched = EMGC_WAVE_MAX_SEARCHED,
+                          .closeness = 9,
+                          .rounds = 3},
 };
 
 EMGC_COLD static void lay_out(emgc_wave_encoder *e, const emgc_config *config, uint32_t count,
@@ -95,8 +107,7 @@ EMGC_COLD void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, i
 {
     prepare(e, channel, e->x);
     emgc_mdct_forward(&e->packet.blocks, e->x, e->prediction);
-    if (setting < REFINE_BELOW &&
-        (emgc_wave_thorough(e) || (EMGC_WITH_ERROR_TARGETS && e->job->max_sse))) {
+    if (EMGC_WAVE_WITH_TRELLIS && e->packet.trellis > 0 && setting < REFINE_BELOW) {
         refine(e, channel);
     }
 }
@@ -104,7 +115,7 @@ EMGC_COLD void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, i
 EMGC_COLD void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting)
 {
     int32_t above = setting - EMGC_WAVE_MIN_SETTING + 8;
-    int32_t lambda_q8 = 105 + ((above & 15) - 8) * 20 / 16;
+    int32_t lambda_q8 = LAMBDA_Q8 + 2 * ((above & 15) - 8);
     e->packet.step = (uint32_t)above >> 4;
     emgc_wave_quantise(&e->packet, e->x, (uint32_t)lambda_q8);
 }

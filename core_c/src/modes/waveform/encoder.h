@@ -14,6 +14,7 @@
 #define EMGC_WAVE_MAX_SETTING (EMGC_WAVE_MIN_SETTING + 16 * EMGC_WAVE_MAX_STEP)
 
 #define EMGC_WAVE_MAX_CANDIDATES 48
+#define EMGC_WAVE_MAX_SEARCHED 32
 
 /* What an effort buys. */
 typedef struct emgc_wave_effort {

@@ -7,6 +7,8 @@
 #if EMGC_WITH_WAVEFORM && EMGC_WITH_ERROR_TARGETS
 
 #define CHUNK 32U
+#define STEP_OVER_RMS_Q8 200 /* log2, where every coefficient is well above the step */
+#define USUAL_BIAS 1400      /* of the error over its curve */
 #define NONE_MET (EMGC_WAVE_MIN_SETTING - 1)
 #define NONE_MISSED (EMGC_WAVE_MAX_SETTING + 1)
 
@@ -19,7 +21,7 @@ static int32_t log_error(const emgc_wave_encoder *e, uint64_t sum)
 static int32_t finest_setting(const emgc_wave_encoder *e, unsigned channel)
 {
     int32_t mean = log_error(e, e->job->max_sse[channel]) - (emgc_log2_q16(e->packet.count) >> 4);
-    return emgc_wave_clamp_setting(mean / 32 + 200);
+    return emgc_wave_clamp_setting(mean / 32 + STEP_OVER_RMS_Q8);
 }
 
 static int32_t likely_setting(emgc_wave_encoder *e, unsigned channel)
@@ -105,12 +107,12 @@ bool emgc_wave_meet_errors(emgc_wave_encoder *e)
         emgc_wave_follow_envelope(e);
     }
     emgc_wave_code_header(packet);
-    int32_t bias = 0;
+    int32_t bias = USUAL_BIAS;
     for (unsigned c = 0; c < packet->channels; c++) {
         int32_t finest = finest_setting(e, c);
         emgc_wave_analyse(e, c, finest);
         emgc_wave_store_reference(packet, c, e->x);
-        emgc_wave_fit_predictor(e, c, e->effort->candidates, finest + 96);
+        emgc_wave_fit_predictor(e, c, e->effort->candidates, finest + STEP_OVER_RMS_Q8 / 2);
         emgc_wave_error_curve(e->curves, e->x, packet->length);
         if (!find_setting(e, c, &bias)) {
             return false;

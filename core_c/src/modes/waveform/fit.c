@@ -13,6 +13,17 @@
 #define ONE_Q30 ((1 << 30) - 1)
 #define FLOOR_Q30 (1 << 14) /* energies below this are rounding noise */
 #define MAX_RATIO_Q16 (1 << 24)
+#define NOISE_Q8 (-320) /* log2 of the quantiser's noise, in squared steps */
+
+/* What the parts of a predictor are reckoned to cost. */
+#define PREDICTOR_Q4 160
+#define REFERENCE_Q4 96
+#define DISTANCE_Q4 8 /* for each bit of it */
+#define BAND_Q4 24
+#define SAME_Q4 14 /* a weight like that of the band below */
+#define CHANGE_Q4 32
+#define LENGTH_Q4 24    /* for each bit of the change */
+#define UNCHANGED_Q4 44 /* saved by a precision or a count of bands like the last */
 
 typedef struct term {
     int32_t energy_q30;
@@ -80,9 +91,11 @@ EMGC_NOINLINE static int32_t ratio_q16(int32_t a, int32_t b)
     unsigned down = emgc_bit_length((uint32_t)b) - 15;
     uint32_t quotient = (emgc_abs(a) << up) / ((uint32_t)b >> down);
     unsigned shift = up + down;
-    quotient = shift >= 16   ? quotient >> (shift - 16)
-               : shift >= 10 ? quotient << (16 - shift)
-                             : MAX_RATIO_Q16;
+    if (shift < 10) {
+        quotient = MAX_RATIO_Q16;
+    } else {
+        quotient = quotient << 6 >> emgc_min(shift - 10, 31);
+    }
     return a < 0 ? -(int32_t)quotient : (int32_t)quotient;
 }
 
@@ -150,7 +163,7 @@ EMGC_COLD static void list_candidates(problem *p, const emgc_config *config)
 EMGC_COLD static void measure(problem *p, int32_t setting)
 {
     const emgc_wave_packet *packet = p->packet;
-    int32_t log_noise_q8 = 2 * (setting - 256 * packet->reference_shift[p->channel]) - 320;
+    int32_t log_noise_q8 = 2 * (setting - 256 * packet->reference_shift[p->channel]) + NOISE_Q8;
     uint32_t noise_q4 = emgc_exp2(emgc_clamp(log_noise_q8 + 4 * 256, 0, 31 * 256) * 256);
     p->start[0] = 0;
     for (unsigned band = 0; band < BANDS; band++) {
@@ -175,15 +188,15 @@ EMGC_COLD static void measure(problem *p, int32_t setting)
 /* Takes the candidate that saves most beyond the likely cost of its distance and weights. */
 EMGC_COLD static bool take_best(problem *p)
 {
-    int32_t most_q4 = 96;
+    int32_t most_q4 = REFERENCE_Q4;
     uint32_t best = p->count;
     for (uint32_t i = p->taken; i < p->count; i++) {
         const candidate *c = nth(p, i);
-        int32_t sum_q4 = -8 * (int32_t)emgc_bit_length(p->channel - 1 - c->channel);
+        int32_t sum_q4 = -DISTANCE_Q4 * (int32_t)emgc_bit_length(p->channel - 1 - c->channel);
         for (unsigned band = 0; band < BANDS; band++) {
             int32_t left = p->left_q30[band];
             int32_t after = reduced(left, c->terms[band].cross_q30, c->terms[band].energy_q30);
-            int32_t net_q4 = saving_q4(p, band, left, after) - 24;
+            int32_t net_q4 = saving_q4(p, band, left, after) - BAND_Q4;
             sum_q4 += net_q4 > 0 ? net_q4 : 0;
         }
         if (sum_q4 > most_q4) {
@@ -253,7 +266,8 @@ EMGC_COLD static int32_t round_band(problem *p, unsigned band, emgc_wave_predict
             int32_t worse =
                 less_product(left, less_product(0, t->energy_q30, error_q16), error_q16);
             int32_t length = (int32_t)emgc_bit_length(emgc_abs(weight - below));
-            int32_t cost_q4 = (length ? 32 + 24 * length : 14) + saving_q4(p, band, worse, left);
+            int32_t cost_q4 = (length ? CHANGE_Q4 + LENGTH_Q4 * length : SAME_Q4) +
+                              saving_q4(p, band, worse, left);
             if (cost_q4 < least_q4) {
                 least_q4 = cost_q4;
                 predictor->weight[r][band] = (int16_t)weight;
@@ -275,12 +289,13 @@ EMGC_COLD static int32_t round_weights(problem *p, int32_t precision,
                                        emgc_wave_predictor *predictor)
 {
     const int32_t *last = p->packet->coder->last;
-    int32_t total_q4 = precision == last[EMGC_WAVE_PRECISION] ? 48 : 0;
+    int32_t total_q4 = precision == last[EMGC_WAVE_PRECISION] ? UNCHANGED_Q4 : 0;
     int32_t most_q4 = 0;
     predictor->precision = (uint8_t)precision;
     for (unsigned bands = 1; bands <= BANDS; bands++) {
         total_q4 += round_band(p, bands - 1, predictor);
-        int32_t with_q4 = total_q4 + ((int32_t)bands == last[EMGC_WAVE_BANDS_USED] ? 40 : 0);
+        int32_t with_q4 =
+            total_q4 + ((int32_t)bands == last[EMGC_WAVE_BANDS_USED] ? UNCHANGED_Q4 : 0);
         if (with_q4 > most_q4) {
             most_q4 = with_q4;
             predictor->bands = (uint8_t)bands;
@@ -332,7 +347,7 @@ EMGC_COLD int32_t emgc_wave_fit_predictor(const emgc_wave_encoder *e, unsigned c
     }
     predictor->references = 0;
     int32_t saved_q4 = p->taken > 0 ? round_weights(p, choose_precision(e, p), predictor) : 0;
-    if (saved_q4 > 160) {
+    if (saved_q4 > PREDICTOR_Q4) {
         predictor->references = (uint8_t)p->taken;
         for (uint32_t r = 0; r < p->taken; r++) {
             predictor->distance[r] = (uint16_t)(channel - 1 - nth(p, r)->channel);

@@ -66,7 +66,7 @@ EMGC_INLINE void learn(model *m, const int32_t *features, uint32_t law_class, ui
     int32_t miss = emgc_clamp(excess_q8 * emgc_wave_scale_q12[law_class] >> 13, -768, 768);
 #pragma GCC unroll 8
     for (unsigned j = 0; j < EMGC_WAVE_FEATURES; j++) {
-        int32_t change = (miss * features[j] + (1 << 10 >> 1)) >> 10;
+        int32_t change = (miss * features[j] + 512) >> 10;
         m->mix_q14[j] = emgc_clamp(m->mix_q14[j] + change, INT16_MIN, INT16_MAX);
     }
 }

@@ -2,8 +2,8 @@
  *
  * A survey gives each channel a curve of bits against setting. The channels are then coded in turn,
  * each at the setting at which all that remain would fill what remains of the budget, judging by
- * how far off the curves have been so far. The last is searched for until it fits closely. If the
- * settings drifted apart on the way, another round starts from the corrected curves.
+ * how far off the curves have been so far. The last is searched for until it fits closely. Above
+ * fast effort, a dry run first corrects each curve, so that the settings stay close together.
  */
 #include "blocks.h"
 #include "fit.h"
@@ -11,7 +11,11 @@
 
 #if EMGC_WITH_WAVEFORM
 
-#define END_BITS 8 /* kept free for an end flag while channels remain */
+#define END_BITS 8    /* kept free for an end flag while channels remain */
+#define SLACK_BITS 16 /* keeps a curve near zero from being stretched without bound */
+#define HEAD_START_Q8 80
+#define HEAD_CHANNELS 4 /* a head start makes these no guide to the rest */
+#define MAX_STRAY 96    /* of a setting, before another round is worth while */
 #define NONE_FITS (EMGC_WAVE_MAX_SETTING + 1)
 
 static int32_t bits_left(const emgc_wave_encoder *e)
@@ -123,11 +127,13 @@ EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_
         int32_t expected = -emgc_wave_curve_value(curve, *setting);
         int32_t aim = emgc_clamp(room - tolerance(e) / 2, 0, INT32_MAX);
         int32_t next = setting_for(curve, scale(aim, expected + 1, room - spare + 1));
-        next = emgc_clamp(next, over + (2 << emgc_clamp(trial, 0, 12)),
-                          *setting + (128 << emgc_clamp(trial, 0, 6)));
-        *setting = fits != NONE_FITS && (settled || next >= fits)
-                       ? settled ? fits : (over + fits + 1) / 2
-                       : emgc_wave_clamp_setting(next);
+        int32_t stride = 1 << emgc_clamp(trial, 0, 12); /* where the curve is no guide */
+        next =
+            emgc_wave_clamp_setting(emgc_clamp(next, over + 2 * stride, *setting + 128 * stride));
+        if (fits != NONE_FITS && (settled || next >= fits)) {
+            next = settled ? fits : (over + fits + 1) / 2;
+        }
+        *setting = next;
     }
 }
 
@@ -137,7 +143,7 @@ static int32_t head_start(const emgc_wave_encoder *e, unsigned channel, int32_t 
 {
     uint32_t followers_q8 =
         (e->packet.channels - 1 - channel) * 1024 / ((channel + 1) * (channel + 1));
-    return (emgc_wave_log(256 + followers_q8, 8) - 10 * 256) * likeness_q8 * 80 >> 16;
+    return (emgc_wave_log(256 + followers_q8, 8) - 10 * 256) * likeness_q8 * HEAD_START_Q8 >> 16;
 }
 
 /* Codes every channel with no regard for the budget, and stretches its curve to pass through the
@@ -160,10 +166,12 @@ static void measure_channels(emgc_wave_encoder *e, int32_t likeness_q8)
         int32_t used = before - bits_left(e);
         int32_t expected = -emgc_wave_curve_value(curve, shared);
         for (unsigned i = 0; i < EMGC_WAVE_OCTAVES; i++) {
-            curve->at[i] = -scale(16 - curve->at[i], used, 16 + expected);
+            curve->at[i] = -scale(SLACK_BITS - curve->at[i], used, SLACK_BITS + expected);
         }
-        all_used += setting == shared || c > 3 ? used : 0;
-        all_expected += setting == shared || c > 3 ? expected : 0;
+        if (setting == shared || c >= HEAD_CHANNELS) {
+            all_used += used;
+            all_expected += expected;
+        }
     }
     sum_curves(e);
 }
@@ -173,8 +181,8 @@ EMGC_COLD static int32_t code_channels(emgc_wave_encoder *e, int32_t likeness_q8
 {
     emgc_wave_packet *packet = &e->packet;
     bool thorough = emgc_wave_thorough(e);
-    int32_t all_expected = (int32_t)e->job->budget * 8 / 8 + 1;
-    int32_t all_used = all_expected + all_expected * (thorough ? 0 : 1) / 16;
+    int32_t all_expected = (int32_t)e->job->budget + 1; /* as if an eighth had been seen */
+    int32_t all_used = all_expected + (thorough ? 0 : all_expected >> 4);
     int32_t first = setting_for(e->curves, bits_left(e));
     int32_t highest = first;
     for (unsigned c = 0; c < packet->channels; c++) {
@@ -230,7 +238,7 @@ EMGC_COLD void emgc_wave_meet_budget(emgc_wave_encoder *e)
             measure_channels(e, likeness_q8);
             emgc_copy(packet->coder, &e->snapshot[1], sizeof *e->snapshot);
         }
-        if (code_channels(e, likeness_q8) <= 96 || packet->channels == 1 ||
+        if (code_channels(e, likeness_q8) <= MAX_STRAY || packet->channels == 1 ||
             round == e->effort->rounds) {
             return;
         }

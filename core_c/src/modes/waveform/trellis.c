@@ -1,4 +1,5 @@
-/* The Viterbi algorithm. Costs are in squared steps, in Q12, and are compared modulo 2^32. */
+/* The Viterbi algorithm over the trellis of law.h. Costs are in squared steps, in Q12, and are
+ * compared modulo 2^32. */
 #include "trellis.h"
 
 #include "curve.h"
@@ -8,8 +9,8 @@
 
 #define MAX_STATES (4 << EMGC_WAVE_MAX_TRELLIS)
 #define UNREACHED (1U << 28)
-#define RESET_SHIFT MAX_STATES /* a word of the path: a choice for each state, then the odd state  \
-                                */
+#define RESET_SHIFT                                                                                \
+    MAX_STATES       /* a word of choices: a bit a state, then the odd one that reset, or 0 */
 #define WORTHWHILE 7 /* quarter steps: below this, a lone coefficient is not worth coding */
 
 /* Drops sixteenths from the top until what would be lost outweighs the zeros that go with it. */
@@ -31,7 +32,7 @@ EMGC_NOINLINE static uint32_t choose_width(const emgc_wave_packet *packet, const
             }
             block += 1U << order;
         }
-        if (worth > 16 + (packet->length * 4 >> 10)) {
+        if (worth > 8 + packet->length / 256) {
             break;
         }
     }
@@ -60,7 +61,7 @@ EMGC_INLINE bool is_less(uint32_t a, uint32_t b)
 
 /* One coefficient. `cost` is by residue; `reset` is that of a zero in an odd state. */
 EMGC_INLINE uint32_t advance(unsigned trellis, uint32_t *total, const uint32_t *cost,
-                             bool may_reset, uint32_t reset)
+                             uint32_t reset)
 {
     uint32_t states = 4U << trellis;
     uint32_t next[MAX_STATES];
@@ -73,21 +74,19 @@ EMGC_INLINE uint32_t advance(unsigned trellis, uint32_t *total, const uint32_t *
         choices |= extra >> 31 << state;
         next[state] = plain + (extra & (uint32_t)((int32_t)extra >> 31));
     }
-    if (may_reset) {
-        uint32_t from = 0;
+    uint32_t from = 0;
 #pragma GCC unroll 16
-        for (uint32_t state = 1; state < states; state += 2) {
-            bool better = is_less(total[state] + reset, next[0]);
-            next[0] = better ? total[state] + reset : next[0];
-            from = better ? state : from;
-        }
-        choices |= from << RESET_SHIFT;
+    for (uint32_t state = 1; state < states; state += 2) {
+        uint32_t extra = total[state] + reset - next[0];
+        uint32_t better = (uint32_t)((int32_t)extra >> 31);
+        next[0] += extra & better;
+        from ^= (from ^ state) & better;
     }
 #pragma GCC unroll 16
     for (uint32_t state = 0; state < states; state++) {
         total[state] = next[state];
     }
-    return choices;
+    return choices | from << RESET_SHIFT;
 }
 
 /* The lowest of a coefficient's four candidate levels. */
@@ -124,7 +123,7 @@ EMGC_INLINE int32_t *search(const emgc_wave_packet *packet, unsigned trellis, co
                 uint32_t magnitude = emgc_abs(*at);
                 uint32_t low = lowest(magnitude, step);
                 uint32_t above_q8 = ((magnitude - low * step) >> shift) * inverse >> 20;
-                const uint8_t *from = bits_q4 + 1 + (low < 6 ? low : 4 + (low & 1));
+                const uint8_t *from = bits_q4 + 1 + emgc_min(low, 4 + (low & 1));
                 uint32_t costs[12]; /* written twice, so that 4 to 7 are in order of residue */
                 uint32_t *cost = costs + (low & 3);
 #pragma GCC unroll 4
@@ -132,8 +131,8 @@ EMGC_INLINE int32_t *search(const emgc_wave_packet *packet, unsigned trellis, co
                      j++) { /* (above - j)^2, less the above^2 that all share */
                     cost[j] = cost[j + 4] = 4096 * j * j - 32 * j * above_q8 + from[j] * lambda_q8;
                 }
-                *path++ =
-                    (int32_t)advance(trellis, total, costs + 4, low == 0, bits_q4[0] * lambda_q8);
+                *path++ = (int32_t)advance(trellis, total, costs + 4,
+                                           bits_q4[0] * lambda_q8 + (low == 0 ? 0 : 2 * UNREACHED));
             } while (++at < stop);
         }
     }
@@ -151,15 +150,12 @@ EMGC_INLINE void trace_back(const emgc_wave_packet *packet, unsigned trellis, co
         for (const int32_t *at = x + emgc_wave_coded(packet->width, order); at != x;) {
             uint32_t choices = (uint32_t)*--path;
             int32_t sign = *--at >> 31;
-            if (state == 0 && choices >> RESET_SHIFT != 0) {
-                state = choices >> RESET_SHIFT;
-                *path = 0;
-                continue;
-            }
+            uint32_t from = choices >> RESET_SHIFT & (0U - (state == 0));
+            uint32_t kept = 0U - (from == 0); /* masks, as no branch here could be foretold */
             uint32_t fed = choices >> state & 1;
             uint32_t low = lowest(emgc_abs(*at), step);
-            state = predecessor(trellis, state, fed);
-            *path = ((int32_t)(low + ((residue(state & 1, fed) - low) & 3)) ^ sign) - sign;
+            state = from | (predecessor(trellis, state, fed) & kept);
+            *path = ((int32_t)((low + ((residue(state & 1, fed) - low) & 3)) & kept) ^ sign) - sign;
         }
     }
 }
@@ -190,15 +186,14 @@ EMGC_INLINE void round_levels(const emgc_wave_packet *packet, const int32_t *x, 
                               uint32_t lambda_q8)
 {
     uint32_t lean = step / 16 * (lambda_q8 * 20 >> 8);
-    uint32_t up = step - lean / 4;
     int32_t *level = packet->levels;
     for (uint32_t i = 0; i < packet->blocks.count; i++) {
         unsigned order = packet->blocks.orders[i];
         const int32_t *end = x + emgc_wave_coded(packet->width, order);
-        uint32_t lately = 8;
+        uint32_t lately = 8; /* fades to 0 a few places after a level that is not 0 */
         for (const int32_t *at = x; at < end; at++) {
-            uint32_t size = (emgc_abs(*at) + (lately ? up : step - lean)) / step & ~1U;
-            lately = lately / 2 + size * 2;
+            uint32_t size = (emgc_abs(*at) + step - (lately ? lean / 4 : lean)) / step & ~1U;
+            lately = lately / 2 + 2 * size;
             *level++ = *at < 0 ? -(int32_t)size : (int32_t)size;
         }
         x += 1U << order;
