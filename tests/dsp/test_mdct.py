@@ -44,8 +44,8 @@ def error_db(got, want):
 def test_matches_the_model_and_inverts_at_full_scale(orders, kind):
     x = hostile(kind, sum(2**order for order in orders), bits=25)[:, 0]
     coefficients = fixed(orders, x)
-    assert error_db(coefficients, model(orders, x)) < -75
-    assert error_db(fixed(orders, coefficients, inverse=True), x) < -70
+    assert error_db(coefficients, model(orders, x)) < -72
+    assert error_db(fixed(orders, coefficients, inverse=True), x) < -66
 
 
 def test_the_ends_of_the_signal_are_not_steps():

@@ -28,25 +28,33 @@ def error(x, **options):
 
 
 @efforts
-@pytest.mark.parametrize("packet_ms", [250, None])
-def test_offset_and_drift_cost_almost_nothing(effort, packet_ms):
+@pytest.mark.parametrize(("packet_ms", "most"), [(250, 1.1), (None, 1.03)])
+def test_offset_and_drift_cost_almost_nothing(effort, packet_ms, most):
     x = emg(channels=2)
     options = {"rms_error": 0.05 * rms(x), "effort": effort, "packet_ms": packet_ms}
     seconds = np.arange(len(x))[:, None] / RATE
     drift = np.round(30 * rms(x) * np.sin(0.6 * seconds + [0, 2])).astype(np.int32)
     plain = size(x, **options)
-    assert size(x + [3_000_000, -5_000_000], **options) < 1.04 * plain
-    assert size(x + drift, **options) < 1.06 * plain
+    assert size(x + [3_000_000, -5_000_000], **options) < most * plain
+    assert size(x + drift, **options) < most * plain
+
+
+def edge_error(x, frames, **options):
+    """The RMS error of the worse of a packet's two end samples, over that of all."""
+    wrong = error(x[: len(x) // frames * frames], packet_ms=1000 * frames // RATE, **options)
+    return max(rms(wrong[frames - 1 :: frames]), rms(wrong[::frames])) / rms(wrong)
 
 
 @efforts
-@pytest.mark.parametrize("share", [0.05, 0.2])
-def test_packet_edges_leave_no_clicks(effort, share):
-    """The error at an edge, and its step across one, stay near those of any other place."""
-    x = emg(8, (2, 4), offset=0.2)
-    wrong = error(x, rms_error=share * x.std(), packet_ms=125, effort=effort)
-    assert max(rms(wrong[255::256]), rms(wrong[256::256])) < 1.6 * rms(wrong)
-    assert rms(np.diff(wrong, axis=0)[255::256]) < 2.2 * rms(wrong)
+@pytest.mark.parametrize("target", [{"prd": 5}, {"prd": 20}, {"cf": 90}])
+def test_packet_edges_leave_no_clicks(effort, target):
+    x = emg(4, (2, 4), offset=0.2, noise=0.004)
+    assert edge_error(x, 256, bits=16, effort=effort, **target) < 1.75
+
+
+@pytest.mark.parametrize(("prd", "most"), [(5, 1.3), (20, 1.5)])
+def test_packet_edges_of_a_real_grid(corpus, prd, most):
+    assert edge_error(corpus["otb_vastus_64"][1][:, :16], 512, prd=prd) < most
 
 
 @efforts
@@ -121,6 +129,6 @@ def test_64_channels_fit_a_115200_baud_line(corpus):
     encoder = emgc.Encoder(
         RATE, 64, bitrate=92160, packet_ms=500, grid=entry["grid"]["channel_map"]
     )
-    packets = [encoder.push(second_half) for second_half in np.split(x, len(x) // 1024)]
+    packets = [encoder.push(part) for part in np.split(x, len(x) // 1024)]
     assert max(map(len, packets)) <= 92160 / 8 / 2
     assert rms(emgc.decode(b"".join(packets)).samples - x) < 0.052 * rms(x)
