@@ -16,7 +16,8 @@ def main() -> None:
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     for board in boards().values():
-        path = elf = shutil.copy(firmware(board), folder / f"{board.name}.elf")
+        path = elf = folder / f"{board.name}.elf"
+        shutil.copy(firmware(board), elf)
         if board.image:
             path = folder / f"{board.name}.{board.image}"
             path.write_bytes(flash_image(board))

@@ -24,6 +24,7 @@ Progress = Callable[[float], object]
 
 _TAGS = 16_383
 _REPLAY_HEADER_BYTES = 16
+_CONSOLE_KEYS = frozenset(b"\x03\x04")  # they interrupt a MicroPython device that is only probed
 _LONGEST_REPLY = 512
 _FILLER = bytes(1072)  # completes any command that was cut short, so that the board looks past it
 
@@ -271,6 +272,8 @@ class Client:
     def request(self, command: Command) -> Reply:
         """Send a command and return its reply. A refusal raises `RefusedError`."""
         self._tag = self._tag % _TAGS + 1
+        while command.op == Op.IDENTIFY and _CONSOLE_KEYS.intersection(command.pack(self._tag)):
+            self._tag = self._tag % _TAGS + 1
         data = command.data(self._tag)
         if self._command_bytes is not None and len(data) > self._command_bytes:
             raise DeviceError(

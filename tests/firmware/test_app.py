@@ -294,6 +294,17 @@ def test_the_client_gets_past_a_command_that_was_cut_short(board):
     assert board.client.identify().name == "mock"
 
 
+def test_identify_holds_no_byte_that_would_interrupt_micropython(board):
+    written = bytearray()
+    board.write = written.extend
+    client = Client(board, timeout=0, tries=1)
+    for _ in range(1000):
+        with pytest.raises(DeviceError, match="no reply"):
+            client.identify()
+    assert len(Parser().push(written)) == 1000
+    assert not {3, 4} & set(written)
+
+
 def test_the_client_explains_silence_and_a_command_that_is_too_long(board):
     board.client.identify()
     with pytest.raises(DeviceError, match="up to 1024 bytes"):
