@@ -7,7 +7,7 @@ import pytest
 
 import emgc
 from emgc.packets import PacketType, Parser
-from emgc_hostsim import Muscle
+from emgc_hostsim import Muscle, simulate
 from support.lossless import InvalidError, Payload
 from support.native import probe
 from support.signals import HOSTILE, hostile
@@ -131,6 +131,15 @@ def test_damaged_payloads_read_as_the_page_says(effort):
         else:
             assert np.array_equal(frames, Payload(damaged, *shape, 24).samples)
     assert verdicts == {False, True}
+
+
+@pytest.mark.parametrize("board", ["m4", "m0"])
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_the_kernels_of_a_board_give_the_same_bytes(board, effort):
+    """The glitches reach every saturation, and the gain of 7 the division."""
+    x = muscle(420, 3, bits=20, hum=0.02) * [1, 7, 1]
+    x[::90, 0] = [-(2**23), 2**23 - 1, 9, -(2**23), 2**23 - 1]
+    assert simulate(x, 1000, board=board, bits=24, effort=effort, packet_ms=420).bit_exact
 
 
 @pytest.mark.parametrize("bits", [8, 13, 24])

@@ -25,7 +25,7 @@ void emgc_range_shift(emgc_range_encoder *rc)
     do {
         uint32_t low = (uint32_t)rc->low;
         uint32_t carry = (uint32_t)(rc->low >> 32);
-        rc->low = (uint32_t)(low << 8);
+        rc->low = low << 8;
         if (EMGC_RARELY(low >> 24 == 0xFF && !carry && rc->held > 0)) {
             rc->held++;
         } else {

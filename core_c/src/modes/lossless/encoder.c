@@ -178,7 +178,7 @@ EMGC_INLINE void put_channel(encoder *e, uint32_t index)
     emgc_block_kind kind = thorough ? choose_kind(model, channel, &zeros) : EMGC_BLOCK_USUAL;
     bool renewed = lattice != channel->lattice;
     if (first || put_switch(e, renewed || kind != channel->kind, EMGC_CHANNEL_SWITCH_BITS)) {
-        emgc_plain_put_number(plain, 2 * kind + !renewed);
+        emgc_plain_put_number(plain, 2 * (uint32_t)kind + (renewed ? 0 : 1));
         channel->kind = (uint8_t)kind;
         if (renewed) {
             put_lattice(e, channel, lattice);

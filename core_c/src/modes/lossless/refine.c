@@ -25,7 +25,7 @@ EMGC_INLINE int32_t gain_q34_of(uint32_t *words, int32_t input_q8, uint32_t weig
     words[0] = (uint32_t)power_q16;
     words[1] = (uint32_t)(power_q16 >> 32);
     power_q16 += LEAST_POWER_Q16;
-    unsigned shift = emgc_bit_length64(power_q16) - 16;
+    unsigned shift = emgc_bit_length64(power_q16 >> 16);
     uint32_t inverse = emgc_divide32(1U << 31, (uint32_t)(power_q16 >> shift));
     return (int32_t)((int64_t)weighted_q20 * inverse >> (shift + 1));
 }
