@@ -181,6 +181,8 @@ def main() -> int:
     except (EmgcError, OSError) as error:
         parser.error(str(error))
 
+    if os.getloadavg()[0] > 1:
+        print("The machine is busy, so two threads will gain less than they can.", file=sys.stderr)
     met = True
     for name in checks:
         check, head = CHECKS[name]

@@ -91,14 +91,14 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
     do {
         int32_t expected = kernel(&f, (level_weight_q28 >> 16) * (int16_t)level) >> 12;
         int32_t refined = expected;
-        if (best) {
+        if (EMGC_ALL_SHAPES && best) {
             choose_inputs(&step, &f, expected, level);
             refined += emgc_refine_predict(emgc_lossless_refiner(shape, channel), &step);
         }
         int32_t predicted = (int32_t)(((uint32_t)refined << shift) + 64) >> 7;
 
         int32_t difference = 0;
-        if (decoding) {
+        if (EMGC_WITH_DECODER && decoding) {
             if (!(zeros & 1)) {
                 difference = emgc_wrap_add(emgc_lossless_get_residual(reader, &scale), predicted);
             }
@@ -118,7 +118,7 @@ EMGC_INLINE void run(emgc_lossless_model *model, emgc_lossless_channel *channel,
         block_energy += energy >> 4;
         uint32_t all_energy = (uint32_t)(side_energy + energy + level * level);
         f.gain = gain_for(error * rate, all_energy);
-        if (best) {
+        if (EMGC_ALL_SHAPES && best) {
             emgc_refine_learn(emgc_lossless_refiner(shape, channel), &step, error,
                               EMGC_SATURATE(difference - refined, EMGC_INPUT_BITS));
             f.far_gain = gain_for(error * rate >> 3, all_energy + far_energy);
