@@ -13,6 +13,8 @@ PACKAGES := gcc libc6-dev python3-dev python3-venv gcc-arm-none-eabi libnewlib-a
 	qemu-system-arm
 TEST_PACKAGES := clang libclang-rt-dev cmake flac g++ git nodejs npm wavpack
 
+WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Wstrict-prototypes -Werror
+
 CORE := $(shell find core_c -type f) CMakeLists.txt python/CMakeLists.txt python/make_binding.py
 C_FILES = $(shell find core_c boards examples micropython tests -name '*.[ch]' -not -path '*/tables/*')
 
@@ -28,7 +30,7 @@ setup-test: $(VENV)/test-tools
 $(VENV)/built: pyproject.toml $(CORE)
 	@tools/system_packages.sh $(PACKAGES)
 	test -x $(BIN)/pip || python3 -m venv $(VENV)
-	$(PYTHON) -m pip install --quiet --editable . --config-settings cmake.define.EMGC_WERROR=ON
+	$(PYTHON) -m pip install --quiet --editable .
 	@touch $@
 
 $(VENV)/test-tools: pyproject.toml | setup
@@ -41,10 +43,11 @@ demo: | setup ## Compress FILE (default: synthetic EMG) on an emulated board and
 test: lint | setup-test ## Every check
 	$(PYTHON) -m pytest --numprocesses auto --dist worksteal $(ARGS)
 
-lint: | setup-test ## ruff, mypy, clang-format and clang-tidy
+lint: | setup-test ## ruff, mypy, compiler warnings, clang-format and clang-tidy
 	ruff check .
 	ruff format --check --quiet .
 	mypy
+	for cc in gcc clang; do $$cc -std=c11 -fsyntax-only $(WARNINGS) $(filter core_c/%.c,$(C_FILES)) || exit; done
 	@clang-format --dry-run -Werror $(C_FILES)
 	find core_c -name '*.c' | xargs -P 2 -n 4 sh -c 'clang-tidy --quiet "$$@" -- -std=c11 -DEMGC_DEBUG=1' -
 

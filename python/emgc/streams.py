@@ -17,6 +17,7 @@ from emgc.recording import LazyRecording, Span, auxiliary, clip_spans
 _PACKET_SECONDS = 10
 _PACKET_FRAMES = 1 << 15
 _PACKET_VALUES = 1 << 20
+_ACELP_TAIL_BYTES = 19  # of a channel's last frame, however short
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,10 @@ def _plan_stream(source: LazyRecording, options: Options, stream: int) -> Stream
     if options.target in RATE_TARGETS and runs:
         allowed = allowed_bytes(config, source.length)
         coded = sum(stop - start for start, stop in runs)
-        config = _leave_room(config, coded, allowed - len(description) - len(ending))
+        room = allowed - len(description) - len(ending)
+        if config.format.mode == "acelp":  # it cannot shrink a short last packet to its share
+            room -= len(runs) * (lib.EMGC_MAX_FRAMING + _ACELP_TAIL_BYTES * format.channels)
+        config = _leave_room(config, coded, room)
     return StreamJob(source, options, config, runs, fields, description, ending, allowed)
 
 
@@ -139,7 +143,9 @@ def _leave_room(config: Config, frames: int, room: int) -> Config:
     if allowed_bytes(config, frames) <= room:
         return config
     if room <= 0:
-        raise TargetError("the target leaves no room beside the channel names, events and metadata")
+        raise TargetError(
+            "the target leaves no room for samples beside the framing, names and events"
+        )
     format = config.format
     if config.target == lib.EMGC_TARGET_CF:
         value = 100_000 - room * 800_000 // (frames * format.channels * format.bits)

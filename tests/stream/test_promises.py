@@ -106,3 +106,11 @@ def test_the_corpus_grows_little_in_short_packets(corpus):
         if entry["class"] != "float" and entry["channels"] >= 8 and entry["rate_hz"] >= 1000:
             short, long = (emgc.encode(x, entry["rate_hz"], packet_ms=ms) for ms in (250, None))
             assert len(short) <= 1.1 * len(long), entry["name"]
+
+
+@pytest.mark.parametrize("count", [321, 961, 1500])
+def test_acelp_takes_a_lower_rate_where_a_short_file_needs_it(count):
+    x = Muscle(1000, 4).samples(2)[:count]
+    for bitrate in range(10_000, 12_000, 100):  # around its highest rate
+        data = emgc.encode(x, 1000, mode="acelp", bitrate=bitrate)
+        assert 8 * len(data) <= bitrate * count / 1000
