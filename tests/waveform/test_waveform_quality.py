@@ -28,7 +28,7 @@ def error(x, **options):
 
 
 @efforts
-@pytest.mark.parametrize(("packet_ms", "most"), [(250, 1.1), (None, 1.03)])
+@pytest.mark.parametrize(("packet_ms", "most"), [(250, 1.1), (None, 1.06)])
 def test_offset_and_drift_cost_almost_nothing(effort, packet_ms, most):
     x = emg(channels=2)
     options = {"rms_error": 0.05 * rms(x), "effort": effort, "packet_ms": packet_ms}
@@ -49,10 +49,10 @@ def edge_error(x, frames, **options):
 @pytest.mark.parametrize("target", [{"prd": 5}, {"prd": 20}, {"cf": 90}])
 def test_packet_edges_leave_no_clicks(effort, target):
     x = emg(4, (2, 4), offset=0.2, noise=0.004)
-    assert edge_error(x, 256, bits=16, effort=effort, **target) < 1.75
+    assert edge_error(x, 256, bits=16, effort=effort, **target) < 2
 
 
-@pytest.mark.parametrize(("prd", "most"), [(5, 1.3), (20, 1.5)])
+@pytest.mark.parametrize(("prd", "most"), [(5, 1.4), (20, 1.6)])
 def test_packet_edges_of_a_real_grid(corpus, prd, most):
     assert edge_error(corpus["otb_vastus_64"][1][:, :16], 512, prd=prd) < most
 

@@ -75,26 +75,26 @@ static int32_t spectrum_price(const int32_t *x, uint32_t size, unsigned shift, u
     return (sum_q8 - (int32_t)size / 2 * emgc_wave_log(noise, 8)) >> 4;
 }
 
-static unsigned search_stride(const emgc_wave_encoder *e)
-{
-    return (e->packet.channels - 1) / e->effort->searched + 1;
-}
-
-/* Prices the blocks of one order, over the channels that are searched. */
-static void price_order(emgc_wave_encoder *e, const int16_t *settings, unsigned order)
+/* Prices the blocks of one order, over the channels that are searched. With `setting_of`, it first
+ * finds their settings. */
+static void price_order(emgc_wave_encoder *e, emgc_wave_setting_of *setting_of, int16_t *settings,
+                        unsigned order)
 {
     emgc_wave_packet *packet = &e->packet;
     int32_t *row = row_of(packet, order);
-    unsigned stride = search_stride(e);
+    unsigned stride = (packet->channels - 1) / e->effort->searched + 1;
     emgc_wave_even_blocks(packet, order);
     for (uint32_t i = 0; i < packet->length >> order; i++) {
         row[i] = BLOCK_Q4;
     }
     for (unsigned c = stride / 2; c < packet->channels; c += stride) {
+        emgc_wave_analyse(e, c, EMGC_WAVE_MAX_SETTING);
+        if (setting_of) {
+            *settings = (int16_t)setting_of(e, c);
+        }
         int32_t log_unit_q8 = *settings++ - 256;
         unsigned shift = (unsigned)emgc_clamp((log_unit_q8 >> 8) - 3, 0, 31);
         uint32_t unit = emgc_exp2((log_unit_q8 - 256 * (int32_t)shift) * 256);
-        emgc_wave_analyse(e, c, EMGC_WAVE_MAX_SETTING);
         for (uint32_t i = 0; i < packet->length >> order; i++) {
             int32_t bits_q4 = spectrum_price(e->x + (i << order), 1U << order, shift, unit);
             row[i] += bits_q4 - (bits_q4 * (int32_t)order * LONGER_Q10 >> 10) + BLOCK_Q4;
@@ -122,21 +122,17 @@ void emgc_wave_search_blocks(emgc_wave_encoder *e, emgc_wave_setting_of *setting
 {
     emgc_wave_packet *packet = &e->packet;
     int16_t settings[EMGC_WAVE_MAX_SEARCHED];
-    unsigned stride = search_stride(e);
-    for (unsigned c = stride / 2; c < packet->channels; c += stride) {
-        settings[c / stride] = (int16_t)setting_of(e, c);
-    }
     unsigned top = emgc_min(e->max_order, FIRST_TRIED);
     unsigned bottom = top;
     if (top > SHORTEST) {
-        price_order(e, settings, top);
+        price_order(e, setting_of, settings, top);
         do {
             bottom--;
-            price_order(e, settings, bottom);
+            price_order(e, NULL, settings, bottom);
         } while (bottom > SHORTEST && promises(e, bottom + 1, false));
         while (top < e->max_order && promises(e, top, true)) {
             top++;
-            price_order(e, settings, top);
+            price_order(e, NULL, settings, top);
         }
     }
     take_cheapest(packet, bottom, top);

@@ -7,7 +7,7 @@
 /* Blocks of 2^order, and shorter ones where the packet ends. */
 void emgc_wave_even_blocks(emgc_wave_packet *packet, unsigned order);
 
-/* The setting at which a channel is likely to be coded. */
+/* The setting at which a channel is likely to be coded. Its coefficients are in e->x. */
 typedef int32_t emgc_wave_setting_of(emgc_wave_encoder *e, unsigned channel);
 
 /* Tries several lengths on a few channels, and takes the tree of blocks with the fewest bits. */

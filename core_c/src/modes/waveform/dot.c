@@ -1,27 +1,27 @@
 #include "dot.h"
 
+#include "../../dsp/mdct_lanes.h"
+
 #if EMGC_WITH_WAVEFORM
 
-#if EMGC_WITH_SIMD && defined(__GNUC__) && defined(__SSE2__)
+#if EMGC_WAVE_SSE2
 
 #define STRIDE 16
-
-typedef int16_t halves __attribute__((vector_size(16), aligned(2), may_alias));
-typedef int32_t words __attribute__((vector_size(16)));
-typedef uint64_t doubles __attribute__((vector_size(16)));
 
 /* Each lane of four products is made positive, so that two lanes can be summed in 64 bits. */
 static int64_t strides(const int16_t *a, const int16_t *b, uint32_t count)
 {
-    doubles sum = {0, 0};
-    for (uint32_t i = 0; i < count; i++, a += STRIDE, b += STRIDE) {
-        const halves *x = (const halves *)a;
-        const halves *y = (const halves *)b;
-        words lanes = __builtin_ia32_pmaddwd128(x[0], y[0]) + __builtin_ia32_pmaddwd128(x[1], y[1]);
-        doubles pairs = (doubles)(lanes ^ INT32_MIN);
-        sum += (pairs >> 32) + (pairs & UINT32_MAX);
+    const __m128i *x = (const __m128i *)(const void *)a;
+    const __m128i *y = (const __m128i *)(const void *)b;
+    __m128i sum = _mm_setzero_si128();
+    for (uint32_t i = 0; i < 2 * count; i += 2) {
+        __m128i first = _mm_madd_epi16(_mm_loadu_si128(x + i), _mm_loadu_si128(y + i));
+        __m128i second = _mm_madd_epi16(_mm_loadu_si128(x + i + 1), _mm_loadu_si128(y + i + 1));
+        __m128i lanes = _mm_xor_si128(_mm_add_epi32(first, second), _mm_set1_epi32(INT32_MIN));
+        sum = _mm_add_epi64(sum, _mm_srli_epi64(lanes, 32));
+        sum = _mm_add_epi64(sum, _mm_and_si128(lanes, _mm_set1_epi64x(UINT32_MAX)));
     }
-    return (int64_t)(sum[0] + sum[1]) - ((int64_t)count << 33);
+    return sum[0] + sum[1] - ((int64_t)count << 33);
 }
 
 #elif EMGC_WITH_SIMD && defined(__GNUC__) && defined(__ARM_FEATURE_SIMD32) &&                      \

@@ -17,7 +17,7 @@
 #define REFINE_BELOW ((EMGC_MDCT_BITS - 12) * 256)
 
 static const emgc_wave_effort efforts[] = {
-    [EMGC_EFFORT_FAST] = {.references = 3, .candidates = 5, .closeness = 5},
+    [EMGC_EFFORT_FAST] = {.references = 3, .candidates = 5, .closeness = 6},
     [EMGC_EFFORT_NORMAL] = {.trellis = 1,
                             .references = 4,
                             .candidates = 16,
@@ -112,11 +112,15 @@ EMGC_COLD void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, i
     }
 }
 
-EMGC_COLD void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting)
+EMGC_COLD void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting, uint32_t width)
 {
     int32_t above = setting - EMGC_WAVE_MIN_SETTING + 8;
-    int32_t lambda_q8 = LAMBDA_Q8 + 2 * ((above & 15) - 8);
+    int32_t lambda_q8 = LAMBDA_Q8 + (above & 15) * 3 / 2 - 12;
     e->packet.step = (uint32_t)above >> 4;
+    e->packet.width = width;
+    if (width == 0) {
+        emgc_wave_choose_width(&e->packet, e->x);
+    }
     emgc_wave_quantise(&e->packet, e->x, (uint32_t)lambda_q8);
 }
 

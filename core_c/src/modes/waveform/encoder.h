@@ -54,8 +54,8 @@ EMGC_INLINE int32_t emgc_wave_clamp_setting(int32_t setting)
 /* Sets e->x to a channel's coefficients, accurate enough to be quantised at `setting`. */
 void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, int32_t setting);
 
-/* Sets the step, the width and the levels of the channel in hand. */
-void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting);
+/* Sets the step and the levels of the channel in hand; and its width, unless that is given. */
+void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting, uint32_t width);
 
 /* Stores the channel in hand, as it will be decoded, for later channels to be predicted from. */
 void emgc_wave_commit(const emgc_wave_encoder *e, unsigned channel);

@@ -8,7 +8,8 @@
 
 #define CHUNK 32U
 #define STEP_OVER_RMS_Q8 200 /* log2, where every coefficient is well above the step */
-#define USUAL_BIAS 1400      /* of the error over its curve */
+#define USUAL_BIAS 1300      /* of the error over its curve */
+#define NEAR 48              /* settings */
 #define NONE_MET (EMGC_WAVE_MIN_SETTING - 1)
 #define NONE_MISSED (EMGC_WAVE_MAX_SETTING + 1)
 
@@ -27,8 +28,6 @@ static int32_t finest_setting(const emgc_wave_encoder *e, unsigned channel)
 static int32_t likely_setting(emgc_wave_encoder *e, unsigned channel)
 {
     int32_t finest = finest_setting(e, channel);
-    emgc_wave_even_blocks(&e->packet, 6);
-    emgc_wave_analyse(e, channel, EMGC_WAVE_MAX_SETTING);
     emgc_wave_error_curve(e->curves, e->x, e->packet.length);
     int32_t setting = emgc_wave_curve_solve(e->curves, log_error(e, e->job->max_sse[channel]));
     return emgc_clamp(setting, finest, finest + 512);
@@ -66,8 +65,10 @@ static bool find_setting(emgc_wave_encoder *e, unsigned channel, int32_t *bias)
     int32_t missed = NONE_MISSED;
     int32_t off = *bias;
     int32_t setting;
+    int32_t before = 0;
+    uint32_t met_width = 0;
     for (int32_t trial = 0;; trial++) {
-        setting = emgc_wave_curve_solve(e->curves, target - tolerance * (trial + 1) / 2 - off);
+        setting = emgc_wave_curve_solve(e->curves, target - tolerance * (trial + 2) / 2 - off);
         if (trial > 0 && (setting <= met || setting >= missed || trial > 5)) {
             int32_t stride = 1 << emgc_clamp(trial, 0, 12);
             setting = met == NONE_MET         ? missed - stride
@@ -75,7 +76,10 @@ static bool find_setting(emgc_wave_encoder *e, unsigned channel, int32_t *bias)
                                               : (met + missed) / 2;
         }
         setting = emgc_clamp(setting, met + 1, missed - 1);
-        emgc_wave_apply_setting(e, setting);
+        /* A change of width makes the error jump, so near the target the width stands. */
+        bool near = trial > 0 && trial < 4 && emgc_abs(setting - before) < NEAR;
+        emgc_wave_apply_setting(e, setting, near ? e->packet.width : 0);
+        before = setting;
         uint64_t error = measure_error(e, channel);
         int32_t found = log_error(e, error);
         off = found - emgc_wave_curve_value(e->curves, setting);
@@ -83,7 +87,8 @@ static bool find_setting(emgc_wave_encoder *e, unsigned channel, int32_t *bias)
             missed = setting;
         } else {
             met = setting;
-            if (target - found <= tolerance * (trial + 1) || e->packet.width == 0) {
+            met_width = e->packet.width;
+            if (target - found <= tolerance * (2 * trial + 2) || e->packet.width == 0) {
                 break;
             }
         }
@@ -92,7 +97,7 @@ static bool find_setting(emgc_wave_encoder *e, unsigned channel, int32_t *bias)
         }
     }
     if (met != NONE_MET && met != setting) {
-        emgc_wave_apply_setting(e, met);
+        emgc_wave_apply_setting(e, met, met_width);
     }
     *bias = e->packet.width > 0 ? off : *bias;
     return met != NONE_MET;

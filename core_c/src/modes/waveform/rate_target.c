@@ -26,7 +26,7 @@ static int32_t bits_left(const emgc_wave_encoder *e)
 /* How many bits may be left unused. */
 static int32_t tolerance(const emgc_wave_encoder *e)
 {
-    return (int32_t)(4 * e->job->budget >> e->effort->closeness) + 8;
+    return (int32_t)(8 * e->job->budget >> e->effort->closeness) + 8;
 }
 
 /* a b / c, for a, b >= 0 and c > 0. */
@@ -107,11 +107,11 @@ EMGC_COLD static bool code_within(emgc_wave_encoder *e, unsigned channel, int32_
     int32_t fits = NONE_FITS;
     emgc_copy(e->snapshot, packet->coder, sizeof *e->snapshot);
     for (int32_t trial = 0;; trial++) {
-        emgc_wave_apply_setting(e, *setting);
+        emgc_wave_apply_setting(e, *setting, 0);
         emgc_wave_code_end(packet, false);
         emgc_wave_code_channel(packet, channel);
         int32_t spare = bits_left(e) - (last ? 0 : END_BITS);
-        bool settled = trial >= e->effort->closeness - 3;
+        bool settled = trial >= e->effort->closeness - 4;
         if (spare >= 0) {
             fits = *setting;
             if (!last || spare <= tolerance(e) || fits - over <= 1 || settled) {
@@ -160,7 +160,7 @@ static void measure_channels(emgc_wave_encoder *e, int32_t likeness_q8)
         int32_t before = bits_left(e);
         recall(e, c, setting, false);
         emgc_wave_fit_predictor(e, c, e->effort->candidates, setting);
-        emgc_wave_apply_setting(e, setting);
+        emgc_wave_apply_setting(e, setting, 0);
         emgc_wave_code_channel(&e->packet, c);
         emgc_wave_commit(e, c);
         int32_t used = before - bits_left(e);

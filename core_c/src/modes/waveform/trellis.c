@@ -2,22 +2,22 @@
  * compared modulo 2^32. */
 #include "trellis.h"
 
+#include "../../dsp/mdct_lanes.h"
 #include "curve.h"
 #include "law.h"
 
 #if EMGC_WITH_WAVEFORM
 
 #define MAX_STATES (4 << EMGC_WAVE_MAX_TRELLIS)
-#define UNREACHED (1U << 28)
+#define UNREACHED (1U << 24)
 #define RESET_SHIFT                                                                                \
     MAX_STATES       /* a word of choices: a bit a state, then the odd one that reset, or 0 */
 #define WORTHWHILE 7 /* quarter steps: below this, a lone coefficient is not worth coding */
 
 /* Drops sixteenths from the top until what would be lost outweighs the zeros that go with it. */
-EMGC_NOINLINE static uint32_t choose_width(const emgc_wave_packet *packet, const int32_t *x,
-                                           uint32_t step)
+void emgc_wave_choose_width(emgc_wave_packet *packet, const int32_t *x)
 {
-    uint32_t quarter = step / 4;
+    uint32_t quarter = emgc_wave_step(packet) / 4;
     uint32_t width = EMGC_WAVE_FULL_WIDTH;
     for (uint32_t worth = 0; width > 0; width--, worth /= 2) {
         const int32_t *block = x;
@@ -38,7 +38,8 @@ EMGC_NOINLINE static uint32_t choose_width(const emgc_wave_packet *packet, const
     }
     /* A few more zeros cost less than saying that the width has changed. */
     uint32_t last = (uint32_t)packet->coder->last[EMGC_WAVE_WIDTH];
-    return width > 0 && width < last && (last - width) * packet->length <= 2048 ? last : width;
+    packet->width =
+        width > 0 && width < last && (last - width) * packet->length <= 2048 ? last : width;
 }
 
 /* The state that leads to `state` by a level that does or does not add the feed. */
@@ -59,10 +60,63 @@ EMGC_INLINE bool is_less(uint32_t a, uint32_t b)
     return (int32_t)(a - b) < 0;
 }
 
+#if EMGC_WAVE_SSE2
+
+/* Keeps the cheaper way into each of four states, and returns a bit for each. */
+EMGC_INLINE uint32_t choose_four(__m128i plain, __m128i fed, __m128i *next)
+{
+    __m128i extra = _mm_sub_epi32(fed, plain);
+    *next = _mm_add_epi32(plain, _mm_and_si128(extra, _mm_srai_epi32(extra, 31)));
+    return (uint32_t)_mm_movemask_ps(_mm_castsi128_ps(extra));
+}
+
+EMGC_INLINE __m128i plus(__m128i totals, uint32_t cost)
+{
+    return _mm_add_epi32(totals, _mm_set1_epi32((int32_t)cost));
+}
+
+/* advance() for 8 states, with the same result. Positive floats are in the order of their bits,
+ * which lends SSE2 the minimum that it lacks. */
+EMGC_INLINE uint32_t advance_eight(uint32_t *total, const uint32_t *cost, uint32_t reset)
+{
+    __m128i *halves = (__m128i *)(void *)total;
+    __m128 first = _mm_castsi128_ps(_mm_loadu_si128(halves));
+    __m128 second = _mm_castsi128_ps(_mm_loadu_si128(halves + 1));
+    __m128i even = _mm_castps_si128(_mm_shuffle_ps(first, second, 0x88));
+    __m128i odd = _mm_castps_si128(_mm_shuffle_ps(first, second, 0xDD));
+    __m128i low;
+    __m128i high;
+    uint32_t choices =
+        choose_four(plus(even, cost[0]), plus(_mm_shuffle_epi32(even, 0x4E), cost[2]), &low);
+    choices |= choose_four(plus(_mm_shuffle_epi32(odd, 0xB1), cost[3]),
+                           plus(_mm_shuffle_epi32(odd, 0x1B), cost[1]), &high)
+               << 4;
+
+    const int32_t none =
+        1 << 30; /* the key of no reset; the others are 8 x extra + state above it */
+    __m128i extra = _mm_sub_epi32(plus(odd, reset), _mm_shuffle_epi32(low, 0));
+    __m128i states = _mm_setr_epi32(none + 1, none + 3, none + 5, none + 7);
+    __m128 keys = _mm_castsi128_ps(_mm_add_epi32(_mm_slli_epi32(extra, 3), states));
+    keys = _mm_min_ps(keys, _mm_shuffle_ps(keys, keys, 0x4E));
+    keys = _mm_min_ps(keys, _mm_shuffle_ps(keys, keys, 0xB1));
+    keys = _mm_min_ps(keys, _mm_castsi128_ps(_mm_set1_epi32(none)));
+    int32_t key = _mm_cvtsi128_si32(_mm_castps_si128(keys)) - none;
+    _mm_storeu_si128(halves, _mm_add_epi32(low, _mm_cvtsi32_si128(key >> 3)));
+    _mm_storeu_si128(halves + 1, high);
+    return choices | (uint32_t)(key & 7) << RESET_SHIFT;
+}
+
+#endif
+
 /* One coefficient. `cost` is by residue; `reset` is that of a zero in an odd state. */
 EMGC_INLINE uint32_t advance(unsigned trellis, uint32_t *total, const uint32_t *cost,
                              uint32_t reset)
 {
+#if EMGC_WAVE_SSE2
+    if (trellis == 1) {
+        return advance_eight(total, cost, reset);
+    }
+#endif
     uint32_t states = 4U << trellis;
     uint32_t next[MAX_STATES];
     uint32_t choices = 0;
@@ -203,7 +257,6 @@ EMGC_INLINE void round_levels(const emgc_wave_packet *packet, const int32_t *x, 
 void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8)
 {
     uint32_t step = emgc_wave_step(packet);
-    packet->width = choose_width(packet, x, step);
     if (!EMGC_WAVE_WITH_TRELLIS || packet->trellis == 0) {
         round_levels(packet, x, step, lambda_q8);
     } else if (!EMGC_WITH_HIGH_EFFORT || packet->trellis == 1) {

@@ -4,7 +4,10 @@
 
 #include "packet.h"
 
-/* Sets the width and the levels of the channel in hand, from its step and the coefficients `x`.
+/* Sets the width of the channel in hand, from its step and the coefficients `x`. */
+void emgc_wave_choose_width(emgc_wave_packet *packet, const int32_t *x);
+
+/* Then sets its levels.
  * A bit is worth lambda_q8 squared steps. */
 void emgc_wave_quantise(emgc_wave_packet *packet, const int32_t *x, uint32_t lambda_q8);
 
