@@ -7,14 +7,8 @@ import subprocess
 from emgc.options import Options
 from emgc.packets import DEVICE_MODES, Format
 from emgc.protocol import Command, Op, Source, configure_command
-from support.native import ROOT, SANITIZED
+from support.native import FUZZING, ROOT
 
-FUZZING = (
-    *SANITIZED,
-    "-fsanitize=fuzzer-no-link",
-    "-fno-sanitize-coverage=trace-cmp",
-    "-DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION",
-)
 RAW, CONVERT, CONVERT_UNSEEN, PIN, STALL, FAIL, COMMAND = range(7)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from support import native
 
-WARNINGS = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Werror".split()
+WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Wvla", "-Werror"]
 
 
 def test_the_interface_under_sanitizers():

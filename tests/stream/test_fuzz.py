@@ -16,12 +16,6 @@ from emgc_hostsim.synth import Muscle
 from support import native
 from support.settings import DEVICE
 
-COMPILER = (
-    *native.SANITIZED,
-    "-fsanitize=fuzzer-no-link",
-    "-fno-sanitize-coverage=trace-cmp",
-    "-DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION",
-)
 SECONDS = int(os.environ.get("EMGC_FUZZ_SECONDS", 0))
 
 
@@ -54,7 +48,7 @@ def encoder_seeds():
     [("fuzz_decoder", decoder_seeds, 4000), ("fuzz_encoder", encoder_seeds, 700)],
 )
 def test_no_fault_is_found(target, seeds, runs, tmp_path):
-    program = native.program(target, COMPILER, ["-fsanitize=fuzzer"])
+    program = native.program(target, native.FUZZING, ["-fsanitize=fuzzer"])
     folder = native.ROOT / "build" / target if SECONDS else tmp_path
     (folder / "corpus").mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds()):

@@ -14,6 +14,12 @@ MODES = ("lossless", "waveform", "wavelet", "spectrum", "acelp")
 FLAGS = ["-std=c11", "-g", "-DEMGC_DEBUG=1", f"-I{CORE / 'include'}", f"-I{CORE / 'src'}"]
 PORTABLE = ("cc", "-O1", "-fPIC", "-DEMGC_WITH_SIMD=0")
 SANITIZED = ("clang", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+FUZZING = (
+    *SANITIZED,
+    "-fsanitize=fuzzer-no-link",
+    "-fno-sanitize-coverage=trace-cmp",
+    "-DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION",
+)
 
 
 @functools.cache
