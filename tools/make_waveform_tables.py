@@ -96,8 +96,8 @@ def main() -> None:
 #define EMGC_WAVE_MIXES {len(MIXES)}
 #define EMGC_WAVE_FEATURES {len(MIXES[0])}
 
-/* 2^16 P(x > i / 8), for Student's t with {FREEDOM} degrees of freedom and E|x| = 1, but falling by at
- * least {LEAST_FALL} an entry. */
+/* 2^16 P(x > i / 8), for Student's t with {FREEDOM} degrees of freedom and E|x| = 1, but falling
+ * by at least {LEAST_FALL} an entry. */
 static const uint16_t emgc_wave_tail[EMGC_WAVE_TAIL] = {{
 {listed(tail_table())}}};
 

@@ -1,6 +1,7 @@
 """A decoder of the waveform payload, written from docs/format/waveform.md."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def dct3(x):
 def inverse(blocks):
     x = [v for block in blocks[:-1] for v in dct4(block)] + dct3(blocks[-1])
     p = 0
-    for left, right in zip(blocks, blocks[1:], strict=False):
+    for left, right in pairwise(blocks):
         p += len(left)
         shorter = min(len(left), len(right))
         for i in range(shorter // 2):

@@ -35,7 +35,7 @@ def test_offset_and_drift_cost_almost_nothing(effort, packet_ms, most):
     seconds = np.arange(len(x))[:, None] / RATE
     drift = np.round(30 * rms(x) * np.sin(0.6 * seconds + [0, 2])).astype(np.int32)
     plain = size(x, **options)
-    assert size(x + [3_000_000, -5_000_000], **options) < most * plain
+    assert size(x + np.array([3_000_000, -5_000_000]), **options) < most * plain
     assert size(x + drift, **options) < most * plain
 
 

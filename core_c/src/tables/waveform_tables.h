@@ -11,8 +11,8 @@
 #define EMGC_WAVE_MIXES 6
 #define EMGC_WAVE_FEATURES 6
 
-/* 2^16 P(x > i / 8), for Student's t with 6 degrees of freedom and E|x| = 1, but falling by at
- * least 4 an entry. */
+/* 2^16 P(x > i / 8), for Student's t with 6 degrees of freedom and E|x| = 1, but falling
+ * by at least 4 an entry. */
 static const uint16_t emgc_wave_tail[EMGC_WAVE_TAIL] = {
     32768, 29895, 27066, 24322, 21699, 19227, 16928, 14818, 12903, 11183, 9653, 8305, 7125, 6099,
     5213, 4450, 3796, 3237, 2761, 2356, 2012, 1720, 1472, 1261, 1083, 931, 802, 692, 598, 518, 450,

@@ -14,6 +14,7 @@ typedef enum shape { SHAPE_NONE, SHAPE_FLAT, SHAPE_LINES } shape;
 /* Of up to half a span. */
 EMGC_NOINLINE static int32_t mean_of(const int32_t *x, uint32_t count)
 {
+    EMGC_ASSERT(count > 0);
     uint32_t sum = count * RAISE + count / 2;
     for (const int32_t *end = x + count; x < end; x++) {
         sum += (uint32_t)*x;
@@ -24,6 +25,7 @@ EMGC_NOINLINE static int32_t mean_of(const int32_t *x, uint32_t count)
 /* The mean distance from `from`, of some 16 of the values. */
 EMGC_NOINLINE static uint32_t spread_of(const int32_t *x, uint32_t count, int32_t from)
 {
+    EMGC_ASSERT(count > 0);
     uint32_t sum = 0;
     uint32_t taken = 0;
     for (uint32_t i = 0; i < count; i += count / 16 | 1, taken++) {

@@ -82,7 +82,7 @@ static void price_order(emgc_wave_encoder *e, emgc_wave_setting_of *setting_of, 
 {
     emgc_wave_packet *packet = &e->packet;
     int32_t *row = row_of(packet, order);
-    unsigned stride = (packet->channels - 1) / e->effort->searched + 1;
+    unsigned stride = (packet->channels + 5) / e->effort->searched + 1;
     emgc_wave_even_blocks(packet, order);
     for (uint32_t i = 0; i < packet->length >> order; i++) {
         row[i] = BLOCK_Q4;
@@ -122,6 +122,7 @@ void emgc_wave_search_blocks(emgc_wave_encoder *e, emgc_wave_setting_of *setting
 {
     emgc_wave_packet *packet = &e->packet;
     int16_t settings[EMGC_WAVE_MAX_SEARCHED];
+    emgc_zero(settings, sizeof settings);
     unsigned top = emgc_min(e->max_order, FIRST_TRIED);
     unsigned bottom = top;
     if (top > SHORTEST) {

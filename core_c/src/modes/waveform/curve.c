@@ -46,12 +46,14 @@ void emgc_wave_error_curve(emgc_wave_curve *curve, const int32_t *x, uint32_t le
     count_sizes(curve->at, x, length, ERROR_BIAS_Q4);
     uint32_t above = 4 * length;
     uint64_t below_q24 = 0; /* in squared steps, which are four times larger at each octave */
+    int32_t log_q12 = 0;
     for (unsigned octave = 0; octave <= LAST; octave++) {
         uint32_t here = (uint32_t)curve->at[octave];
         uint64_t sum_q24 = below_q24 + ((uint64_t)above << 24);
-        curve->at[octave] = sum_q24 >> 16 == 0
-                                ? curve->at[octave - 1]
-                                : (emgc_log2_q16(sum_q24) >> 4) + (int32_t)(2 * octave - 28) * 4096;
+        if (sum_q24 >> 16 != 0) { /* after that all is lost, and the error stays */
+            log_q12 = (emgc_log2_q16(sum_q24) >> 4) + ((int32_t)octave * 2 - 28) * 4096;
+        }
+        curve->at[octave] = log_q12;
         above -= here;
         below_q24 = (below_q24 + ((uint64_t)here << 24)) >> 2;
     }
@@ -71,7 +73,9 @@ EMGC_COLD int32_t emgc_wave_curve_solve(const emgc_wave_curve *curve, int32_t va
         setting += 256;
     }
     if (at < curve->at + LAST && value > at[0]) {
-        setting += (int32_t)((uint32_t)(value - at[0]) * 256 / (uint32_t)(at[1] - at[0]));
+        uint32_t span = (uint32_t)(at[1] - at[0]);
+        unsigned shift = span >> 24 ? 8 : 0;
+        setting += (int32_t)(((uint32_t)(value - at[0]) << (8 - shift)) / (span >> shift));
     }
     return emgc_wave_clamp_setting(setting);
 }

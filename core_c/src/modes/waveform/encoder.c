@@ -16,10 +16,13 @@
 /* The transform's rounded cosines leave an error about 2^-14 of the signal's size. */
 #define REFINE_BELOW ((EMGC_MDCT_BITS - 12) * 256)
 
+/* The one that has to keep up on the smallest boards. */
+static const emgc_wave_effort fast_to_a_budget = {.references = 3, .candidates = 5, .closeness = 6};
+
 static const emgc_wave_effort efforts[] = {
-    [EMGC_EFFORT_FAST] = {.references = 3, .candidates = 5, .closeness = 6},
+    [EMGC_EFFORT_FAST] = {.trellis = 1, .references = 4, .candidates = 10, .closeness = 6},
     [EMGC_EFFORT_NORMAL] = {.trellis = 1,
-                            .references = 4,
+                            .references = EMGC_WAVE_MAX_REFERENCES,
                             .candidates = 16,
                             .searched = 10,
                             .closeness = 7,
@@ -38,11 +41,11 @@ EMGC_COLD static void lay_out(emgc_wave_encoder *e, const emgc_config *config, u
     emgc_wave_packet *packet = &e->packet;
     emgc_take(arena, sizeof *e);
     emgc_wave_lay_out(packet, &config->format, count, arena);
-    e->effort = &efforts[config->effort];
-    /* Fast effort does without the trellis only where time is tightest: under a bit rate. */
     bool has_budget = !EMGC_WITH_ERROR_TARGETS || config->target == EMGC_TARGET_BITRATE ||
                       config->target == EMGC_TARGET_CF;
-    packet->trellis = emgc_max(e->effort->trellis, !has_budget);
+    bool fast = !EMGC_WITH_HIGH_EFFORT || config->effort == EMGC_EFFORT_FAST;
+    e->effort = fast && has_budget ? &fast_to_a_budget : &efforts[config->effort];
+    packet->trellis = e->effort->trellis;
     e->max_order = emgc_wave_longest_block(packet, 0);
     uint32_t spectra_bytes = (uint32_t)emgc_wave_spectra_bytes(packet, packet->trellis);
     uint32_t channel_bytes = packet->length * (uint32_t)sizeof(int32_t);

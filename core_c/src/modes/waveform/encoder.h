@@ -21,7 +21,7 @@ typedef struct emgc_wave_effort {
     uint8_t trellis;
     uint8_t references;
     uint8_t candidates; /* earlier channels that are tried as references */
-    uint8_t searched;   /* channels whose spectra choose the blocks; 0: their envelopes do */
+    uint8_t searched;   /* most channels whose spectra choose the blocks; 0: their envelopes do */
     uint8_t closeness;  /* a search for the step stops within about 2^-closeness of its target */
     uint8_t rounds;     /* under a bit rate: most rounds of measuring and then coding */
 } emgc_wave_effort;
@@ -35,7 +35,7 @@ typedef struct emgc_wave_encoder {
     int32_t *prediction;       /* length; until it is made, scratch for the transform and the fit */
     int32_t *decoded;          /* length, under an error target */
     emgc_wave_curve *curves;   /* one; under a bit rate, then one for each channel */
-    emgc_wave_coder *snapshot; /* under a bit rate: one, and another if there are more rounds */
+    emgc_wave_coder *snapshot; /* under a bit rate: one, and another above fast effort */
 } emgc_wave_encoder;
 
 extern const emgc_transform emgc_wave_transform;
@@ -54,7 +54,7 @@ EMGC_INLINE int32_t emgc_wave_clamp_setting(int32_t setting)
 /* Sets e->x to a channel's coefficients, accurate enough to be quantised at `setting`. */
 void emgc_wave_analyse(const emgc_wave_encoder *e, unsigned channel, int32_t setting);
 
-/* Sets the step and the levels of the channel in hand; and its width, unless that is given. */
+/* Sets the step and the levels of the channel in hand; and its width too, if `width` is 0. */
 void emgc_wave_apply_setting(emgc_wave_encoder *e, int32_t setting, uint32_t width);
 
 /* Stores the channel in hand, as it will be decoded, for later channels to be predicted from. */

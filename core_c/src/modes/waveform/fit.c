@@ -10,6 +10,7 @@
 #if EMGC_WITH_WAVEFORM
 
 #define BANDS EMGC_WAVE_BANDS
+#define NEIGHBOURS 12
 #define ONE_Q30 ((1 << 30) - 1)
 #define FLOOR_Q30 (1 << 14) /* energies below this are rounding noise */
 #define MAX_RATIO_Q16 (1 << 24)
@@ -87,7 +88,8 @@ EMGC_NOINLINE static int32_t normalise(int64_t energy, int32_t *energy_q30)
 /* a / b to about 15 bits, for b of at least FLOOR_Q30. */
 EMGC_NOINLINE static int32_t ratio_q16(int32_t a, int32_t b)
 {
-    unsigned up = 32 - emgc_bit_length(emgc_abs(a) | 1);
+    EMGC_ASSERT(b >= FLOOR_Q30);
+    unsigned up = 31 - emgc_bit_length(emgc_abs(a) / 2);
     unsigned down = emgc_bit_length((uint32_t)b) - 15;
     uint32_t quotient = (emgc_abs(a) << up) / ((uint32_t)b >> down);
     unsigned shift = up + down;
@@ -137,11 +139,12 @@ EMGC_COLD static void add_candidate(problem *p, uint32_t channel)
  * of the channel before did; then the latest channels. */
 EMGC_COLD static void list_candidates(problem *p, const emgc_config *config)
 {
-    static const int8_t around[][2] = {{0, 1}, {1, 0}, {1, 1}, {1, -1}, {0, 2}, {2, 0}};
+    static const int8_t around[NEIGHBOURS / 2][2] = {{0, 1},  {1, 0}, {1, 1},
+                                                     {1, -1}, {0, 2}, {2, 0}};
     uint32_t rows = config->grid ? config->grid_rows : 0;
     uint32_t columns = config->grid_columns;
     for (uint32_t at = 0; at < rows * columns; at++) {
-        for (unsigned i = 0; config->grid[at] == (int32_t)p->channel && i < sizeof around; i++) {
+        for (unsigned i = 0; config->grid[at] == (int32_t)p->channel && i < NEIGHBOURS; i++) {
             int32_t sign = i & 1 ? 1 : -1;
             uint32_t row = at / columns + (uint32_t)(sign * around[i / 2][0]);
             uint32_t column = at % columns + (uint32_t)(sign * around[i / 2][1]);

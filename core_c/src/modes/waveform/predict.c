@@ -9,6 +9,7 @@ void emgc_wave_store_reference(const emgc_wave_packet *packet, unsigned channel,
         used |= (uint32_t)((at[0] ^ (at[0] >> 31)) | (at[1] ^ (at[1] >> 31)));
     }
     unsigned shift = emgc_bit_length(used) - EMGC_WAVE_REFERENCE_BITS;
+    EMGC_ASSERT(shift < 32);
     int32_t half = (1 << shift) >> 1;
     packet->reference_shift[channel] = (uint8_t)shift;
     int16_t *to = packet->references + (size_t)channel * packet->length;

@@ -32,6 +32,7 @@ static int32_t tolerance(const emgc_wave_encoder *e)
 /* a b / c, for a, b >= 0 and c > 0. */
 EMGC_NOINLINE static int32_t scale(int32_t a, int32_t b, int32_t c)
 {
+    EMGC_ASSERT(a >= 0 && b >= 0 && c > 0);
     uint64_t product = (uint64_t)(uint32_t)a * (uint32_t)b;
     uint64_t quotient =
         product >> 32 ? emgc_divide(product, (uint32_t)c) : (uint32_t)product / (uint32_t)c;
@@ -166,7 +167,8 @@ static void measure_channels(emgc_wave_encoder *e, int32_t likeness_q8)
         int32_t used = before - bits_left(e);
         int32_t expected = -emgc_wave_curve_value(curve, shared);
         for (unsigned i = 0; i < EMGC_WAVE_OCTAVES; i++) {
-            curve->at[i] = -scale(SLACK_BITS - curve->at[i], used, SLACK_BITS + expected);
+            int32_t bits = scale(SLACK_BITS - curve->at[i], used, SLACK_BITS + expected);
+            curve->at[i] = -emgc_clamp(bits, 0, 32 * (int32_t)e->packet.length + used);
         }
         if (setting == shared || c >= HEAD_CHANNELS) {
             all_used += used;

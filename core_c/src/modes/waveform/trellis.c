@@ -156,6 +156,7 @@ EMGC_INLINE int32_t *search(const emgc_wave_packet *packet, unsigned trellis, co
                             uint32_t step, uint32_t lambda_q8, uint32_t *total)
 {
     unsigned shift = emgc_max(emgc_bit_length(step), 14) - 14;
+    EMGC_ASSERT(step >> shift != 0);
     uint32_t inverse = (1U << 28) / (step >> shift);
     int32_t first_row = emgc_wave_log(step, 2) - 4 * 2;
     int32_t *path = packet->levels;
