@@ -3,6 +3,7 @@
 import argparse
 import sys
 from dataclasses import replace
+from typing import Any
 
 import emgc
 from emgc import metrics
@@ -12,7 +13,7 @@ from emgc_hostsim.synth import Muscle
 
 BOARD_SECONDS = 2.0
 BOARD_VALUES = 40_000  # the emulated UART is slow
-SETTINGS: dict[str, dict[str, float]] = {"lossless": {}, "prd=5": {"prd": 5}}
+SETTINGS: dict[str, dict[str, Any]] = {"lossless": {}, "prd=5": {"prd": 5}}
 
 
 def load(path: str | None, rate_hz: float | None) -> emgc.Recording:
@@ -21,9 +22,9 @@ def load(path: str | None, rate_hz: float | None) -> emgc.Recording:
     return Muscle(2048, (2, 4), hum=0.002).lazy(20).load()
 
 
-def show(name: str, recording: emgc.Recording, options: dict[str, float]) -> bool:
+def show(name: str, recording: emgc.Recording, options: dict[str, Any]) -> bool:
     """Print one setting's results; return whether all held."""
-    data = emgc.encode(recording, threads=None, **options)
+    data = emgc.encode(recording, **options)
     error = metrics.compare(recording.lazy(), emgc.decode(data).lazy()).overall
     raw = recording.samples.size * choose_format(recording.lazy()).bits / 8
     print(f"\n{name}")

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from emgc.description import Status, unpack_event, unpack_status
 from emgc.errors import StreamError
 from emgc.packets import Bytes, Format, Packet, PacketType, Parser
-from emgc.payloads import decode_samples
-from emgc.recording import Event
+from emgc.payloads import FEATURE_NAMES, decode_features, decode_samples
+from emgc.recording import Event, Features
 from emgc.timeline import Placed, Timeline
 
 
@@ -37,6 +37,14 @@ class Block:
     restarted: bool
     format: Format
     packet: Packet = field(repr=False)
+
+    @property
+    def features(self) -> Features | None:
+        """In spectrum mode, those of the packet's whole epochs; `samples` is then only noise."""
+        if self.format.mode != "spectrum":
+            return None
+        values = decode_features(self.packet, self.format)
+        return Features(**dict(zip(FEATURE_NAMES, values, strict=True)))
 
 
 Item = Block | Event | Status | Packet

@@ -16,6 +16,7 @@ from emgc.packets import Packet, PacketType, get_numbers, put_numbers, write_pac
 from emgc.recording import Channel, Event, Recording, Span, default_channels
 
 MAX_JSON_BYTES = 1 << 26
+_KEYS = ("channels", "grid", "start_time", "rate_hz", "samples", "gaps", "events", "metadata")
 _CHANNEL_DEFAULTS = vars(Channel(""))
 
 
@@ -54,9 +55,16 @@ def pack_description(fields: Mapping[str, Any], stream: int, index: int = 0) -> 
         raise InputError(f"metadata must be JSON values: {error}") from error
     if len(text) > MAX_JSON_BYTES:
         raise InputError(f"names, events and metadata take {len(text):,} bytes; 64 MiB fit")
-    return write_packet(
-        PacketType.DESCRIPTION, stream, index, min(text, zlib.compress(text, 9), key=len)
-    )
+    data = min(text, zlib.compress(text, 9), key=len)
+    if len(text) > _inflated_limit(data):
+        coder = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)  # shrinks at most eightfold
+        data = coder.compress(text) + coder.flush()
+    return write_packet(PacketType.DESCRIPTION, stream, index, data)
+
+
+def _inflated_limit(data: bytes) -> int:
+    """Keeps a few bytes of stream from taking gigabytes to read."""
+    return min(MAX_JSON_BYTES, 65536 + 64 * len(data))
 
 
 def _plain(value: Any) -> Any:
@@ -71,13 +79,13 @@ def unpack_description(data: bytes) -> dict[str, Any]:
     """The fields in a description packet's data."""
     try:
         if not data.lstrip().startswith(b"{"):
-            data = zlib.decompressobj().decompress(data, MAX_JSON_BYTES)
+            data = zlib.decompressobj().decompress(data, _inflated_limit(data))
         fields = json.loads(data)
     except (ValueError, zlib.error, RecursionError) as error:
-        raise StreamError(f"a description is not JSON of at most 64 MiB ({error})") from error
+        raise StreamError(f"a description is not JSON, or inflates beyond its limit ({error})") from error
     if not isinstance(fields, dict):
         raise StreamError("a description is not a JSON object")
-    return fields
+    return {key: fields[key] for key in _KEYS if key in fields}
 
 
 def apply_description(head: Recording, fields: Mapping[str, Any]) -> Recording:

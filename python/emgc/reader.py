@@ -1,5 +1,6 @@
 """Decoding whole streams, or any part of one."""
 
+import contextlib
 import os
 import threading
 import warnings
@@ -60,7 +61,7 @@ def decode_all(data: Bytes, *, threads: int | None = None) -> list[Recording]:
 
 def open_stream(source: Source, *, threads: int | None = None) -> list[LazyRecording]:
     """Index a stream, given as bytes or a path. Packets are decoded only when they are read."""
-    store = Store(source)
+    store = _Store(source)
     found = scan(store.pieces())
     recordings = []
     for track, head in zip(found.tracks, found.heads, strict=True):
@@ -80,7 +81,7 @@ def _bytes(data: Bytes) -> memoryview:
         ) from error
 
 
-class Store:
+class _Store:
     """A stream's bytes, in memory or in a file."""
 
     def __init__(self, source: Source) -> None:
@@ -101,7 +102,7 @@ class Store:
 
 
 class _TrackReader:
-    def __init__(self, store: Store, track: Track, threads: int) -> None:
+    def __init__(self, store: _Store, track: Track, threads: int) -> None:
         self._store, self._track, self._threads = store, track, threads
         self._ahead: dict[int, NDArray[np.int32]] = {}  # decoded, and not yet read to their end
         self._next = -1
@@ -168,15 +169,13 @@ class _TrackReader:
 
 
 def _zeros(rows: int, channels: int) -> NDArray[np.int32]:
+    """The system may grant more than it has and kill the process later, so half is the limit."""
     size = 4 * rows * channels
-    try:
-        if hasattr(os, "sysconf") and size > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
-            "SC_PAGE_SIZE"
-        ):
-            raise MemoryError
-        return np.zeros((rows, channels), np.int32)
-    except (MemoryError, ValueError):
-        raise StreamError(
-            f"{rows:,} samples x {channels} channels need {size / 1e9:,.1f} GB, which is more "
-            "memory than there is: read a part with emgc.open_stream, or --start and --stop"
-        ) from None
+    known = hasattr(os, "sysconf")
+    if not known or 2 * size <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        with contextlib.suppress(MemoryError, ValueError):
+            return np.zeros((rows, channels), np.int32)
+    raise StreamError(
+        f"{rows:,} samples x {channels} channels need {size / 1e9:,.1f} GB, which is too much for "
+        "this machine's memory: read a part with emgc.open_stream, or --start and --stop"
+    )

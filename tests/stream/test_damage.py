@@ -134,8 +134,10 @@ def test_a_bad_description_costs_only_itself(description):
 
 
 def test_a_description_cannot_inflate_without_limit():
-    bomb = zlib.compress(b'{"a":"' + b"a" * (70 << 20) + b'"}', 1)
-    assert "64 MiB" in emgc.decode(write_packet(4, 0, 0, bomb) + DATA).damage[0]
+    bomb = zlib.compress(b'{"a":"' + b"a" * (9 << 20) + b'"}')
+    assert "inflates" in emgc.decode(write_packet(4, 0, 0, bomb) + DATA).damage[0]
+    honest = emgc.Recording(X, 1000, metadata={"a": "a" * (1 << 20)})
+    assert emgc.decode(emgc.encode(honest)).metadata == honest.metadata
 
 
 def test_a_few_bytes_cannot_claim_a_huge_recording():

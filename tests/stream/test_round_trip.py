@@ -84,6 +84,14 @@ def test_extreme_shapes(options, shape):
         assert emgc.decode(emgc.encode(x, 1000, effort="fast", **options)).samples.shape == shape
 
 
+def test_features_arrive_with_their_blocks():
+    x = Muscle(1000, 2).samples(3)
+    data = emgc.encode(x, 1000, mode="spectrum", packet_ms=1000)
+    live = np.concatenate([block.features.median_hz for block in blocks(data, 20)])
+    assert np.array_equal(live, emgc.decode(data).features.median_hz)
+    assert blocks(emgc.encode(x, 1000), 999)[0].features is None
+
+
 @pytest.mark.parametrize("bits", [8, 16, 24])
 def test_noise_grows_only_by_the_framing(bits):
     x = hostile("noise", 1000, 8, bits)
