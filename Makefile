@@ -11,7 +11,7 @@ FUZZ_SECONDS ?= 300
 
 PACKAGES := gcc libc6-dev python3-dev python3-venv gcc-arm-none-eabi libnewlib-arm-none-eabi \
 	qemu-system-arm
-TEST_PACKAGES := clang libclang-rt-dev cmake flac g++ git nodejs npm wavpack
+TEST_PACKAGES := clang libclang-rt-dev flac g++ git nodejs npm wavpack
 
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Wstrict-prototypes -Werror
 
