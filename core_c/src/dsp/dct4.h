@@ -2,7 +2,7 @@
  * vector.
  *
  * The file that includes this defines first: the type `value`, with sum(), difference() and mix();
- * and the type `signal`, whose values get() and put() reach.
+ * and the type `source`, whose values get() and put() reach.
  */
 #ifndef EMGC_DSP_DCT4_H
 #define EMGC_DSP_DCT4_H
@@ -102,7 +102,7 @@ static void fft(value *z, uint32_t size)
 }
 
 /* X[k] = sqrt(2 / N) sum x[n] cos(pi (n + 1/2) (k + 1/2) / N), which is its own inverse. */
-EMGC_NOINLINE static void dct4(signal x, unsigned order, value *z)
+EMGC_NOINLINE static void dct4(source x, unsigned order, value *z)
 {
     uint32_t size = 1U << order;
     uint32_t turn = QUARTER_TURN / 2 >> order; /* pi / 4N */

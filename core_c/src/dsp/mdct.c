@@ -4,11 +4,12 @@
 
 #include "fixed.h"
 #include "mdct_lanes.h"
+#include "memory.h"
 
 #if EMGC_WITH_WAVEFORM
 
 typedef int32_t value;
-typedef int32_t *signal;
+typedef int32_t *source;
 
 #define sum emgc_wrap_add
 #define difference emgc_wrap_sub
@@ -18,7 +19,7 @@ EMGC_INLINE value get(const int32_t *x, uint32_t i)
     return x[i];
 }
 
-EMGC_INLINE void put(signal x, uint32_t i, value v)
+EMGC_INLINE void put(source x, uint32_t i, value v)
 {
     x[i] = v;
 }
@@ -84,9 +85,7 @@ EMGC_INLINE void dct2_stage(int32_t *x, unsigned order, int32_t *scratch, bool i
  * which turns the sign of every even frequency but 0 and does no harm. */
 EMGC_INLINE void interleave(int32_t *x, uint32_t size, int32_t *scratch, bool inverse)
 {
-    for (uint32_t i = 0; i < size; i++) {
-        scratch[i] = x[i];
-    }
+    emgc_copy(scratch, x, size * sizeof *x);
     uint32_t at = 0;
     for (uint32_t first = 1; first <= size; first *= 2) {
         for (uint32_t k = first & (size - 1); k < size; k += 2 * first, at++) {

@@ -7,7 +7,7 @@
 #define LANES 4
 
 typedef int32_t value __attribute__((vector_size(16)));
-typedef int32_t *const *signal;
+typedef int32_t *const *source;
 
 EMGC_INLINE value sum(value a, value b)
 {
@@ -38,12 +38,12 @@ EMGC_INLINE value mix(value a, int32_t c_q15, value b, int32_t s_q15)
     return mix_each(a, b, _mm_set1_epi32((int32_t)((uint16_t)c_q15 | (uint32_t)s_q15 << 16)));
 }
 
-EMGC_INLINE value get(signal x, uint32_t i)
+EMGC_INLINE value get(source x, uint32_t i)
 {
     return (value){x[0][i], x[1][i], x[2][i], x[3][i]};
 }
 
-EMGC_INLINE void put(signal x, uint32_t i, value v)
+EMGC_INLINE void put(source x, uint32_t i, value v)
 {
     for (unsigned lane = 0; lane < LANES; lane++) {
         x[lane][i] = v[lane];

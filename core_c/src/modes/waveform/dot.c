@@ -29,16 +29,20 @@ static int64_t strides(const int16_t *a, const int16_t *b, uint32_t count)
 
 #define STRIDE 4
 
-typedef int32_t halves __attribute__((aligned(2), may_alias));
-
+/* The loads are spelled out too, as the compiler would not step the pointers within them. */
 static int64_t strides(const int16_t *a, const int16_t *b, uint32_t count)
 {
     int64_t sum = 0;
-    for (; count > 0; count--, a += STRIDE, b += STRIDE) {
-        const halves *x = (const halves *)a;
-        const halves *y = (const halves *)b;
-        __asm__("smlald %Q0, %R0, %1, %2" : "+r"(sum) : "r"(x[0]), "r"(y[0]));
-        __asm__("smlald %Q0, %R0, %1, %2" : "+r"(sum) : "r"(x[1]), "r"(y[1]));
+    for (; count > 0; count--) {
+#pragma GCC unroll 2
+        for (unsigned i = 0; i < STRIDE / 2; i++) {
+            int32_t x;
+            int32_t y;
+            __asm__("ldr %1, [%3], #4\n\tldr %2, [%4], #4\n\tsmlald %Q0, %R0, %1, %2"
+                    : "+r"(sum), "=&r"(x), "=&r"(y), "+r"(a), "+r"(b)
+                    :
+                    : "memory");
+        }
     }
     return sum;
 }

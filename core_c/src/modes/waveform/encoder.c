@@ -20,10 +20,10 @@
 static const emgc_wave_effort fast_to_a_budget = {.references = 3, .candidates = 5, .closeness = 6};
 
 static const emgc_wave_effort efforts[] = {
-    [EMGC_EFFORT_FAST] = {.trellis = 1, .references = 4, .candidates = 10, .closeness = 6},
+    [EMGC_EFFORT_FAST] = {.trellis = 1, .references = 5, .candidates = 16, .closeness = 6},
     [EMGC_EFFORT_NORMAL] = {.trellis = 1,
                             .references = EMGC_WAVE_MAX_REFERENCES,
-                            .candidates = 16,
+                            .candidates = 32,
                             .searched = 10,
                             .closeness = 7,
                             .rounds = 2},

@@ -324,11 +324,13 @@ EMGC_COLD static int32_t choose_precision(const emgc_wave_encoder *e, problem *p
     return precision;
 }
 
-EMGC_NOINLINE static void subtract(int32_t *x, const int32_t *prediction, uint32_t length)
+EMGC_NOINLINE static void subtract(int32_t *restrict x, const int32_t *prediction, uint32_t length)
 {
-    for (const int32_t *end = x + length; x < end; x += 2, prediction += 2) {
-        x[0] = emgc_wrap_sub(x[0], prediction[0]);
-        x[1] = emgc_wrap_sub(x[1], prediction[1]);
+    for (const int32_t *end = x + length; x < end; x += 4, prediction += 4) {
+#pragma GCC unroll 4
+        for (unsigned i = 0; i < 4; i++) {
+            x[i] = emgc_wrap_sub(x[i], prediction[i]);
+        }
     }
 }
 
