@@ -37,7 +37,8 @@ mp_obj_t emgc_mp_make_decoder(const mp_obj_type_t *type, size_t positional, size
     limits.packet_samples = (uint32_t)emgc_mp_whole(value, name, 1, EMGC_MAX_PACKET_SAMPLES);
     value = emgc_mp_keyword(&args, MP_QSTR_stream, MP_OBJ_NEW_SMALL_INT(0));
     limits.stream = (uint8_t)emgc_mp_whole(value, MP_QSTR_stream, 0, EMGC_MAX_STREAMS - 1);
-    if ((value = emgc_mp_keyword(&args, MP_QSTR_mode, mp_const_none)) != mp_const_none) {
+    value = emgc_mp_keyword(&args, MP_QSTR_mode, mp_const_none);
+    if (value != mp_const_none) {
         limits.mode = (uint8_t)(1 + emgc_mp_choice(value, MP_QSTR_mode, EMGC_MP_MODES));
     }
     emgc_mp_arguments_end(&args);

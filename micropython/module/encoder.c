@@ -29,6 +29,7 @@ typedef struct sink {
 static void open_sink(sink *to, mp_obj_t out, size_t packets, size_t packet_bytes)
 {
     to->used = 0;
+    to->buffer = NULL;
     if (out == MP_OBJ_NULL) {
         to->bytes = mp_obj_new_bytes((const byte *)"", 0);
         return;

@@ -147,10 +147,12 @@ void emgc_mp_config(emgc_mp_arguments *args, emgc_config *config)
     value = emgc_mp_positional(args, MP_QSTR_stream, MP_OBJ_NEW_SMALL_INT(0));
     config->stream = (uint8_t)emgc_mp_whole(value, MP_QSTR_stream, 0, EMGC_MAX_STREAMS - 1);
 
-    if ((value = emgc_mp_keyword(args, MP_QSTR_mode, mp_const_none)) != mp_const_none) {
+    value = emgc_mp_keyword(args, MP_QSTR_mode, mp_const_none);
+    if (value != mp_const_none) {
         format->mode = (uint8_t)(1 + emgc_mp_choice(value, MP_QSTR_mode, EMGC_MP_MODES));
     }
-    if ((value = emgc_mp_keyword(args, MP_QSTR_grid, mp_const_none)) != mp_const_none) {
+    value = emgc_mp_keyword(args, MP_QSTR_grid, mp_const_none);
+    if (value != mp_const_none) {
         take_grid(value, config);
     }
     config->effort = take_choice(args, MP_QSTR_effort, "normal fast best");
