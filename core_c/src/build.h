@@ -2,6 +2,8 @@
 #ifndef EMGC_BUILD_H
 #define EMGC_BUILD_H
 
+#include <stdint.h>
+
 #ifndef EMGC_WITH_LOSSLESS
 #define EMGC_WITH_LOSSLESS 1
 #endif
@@ -56,11 +58,16 @@
 #define EMGC_INLINE static inline __attribute__((always_inline))
 #define EMGC_NOINLINE __attribute__((noinline))
 #define EMGC_RARELY(c) __builtin_expect(!!(c), 0)
-#define EMGC_COLD __attribute__((cold)) /* runs at most once a packet: compile it for size */
 #else
 #define EMGC_INLINE static inline
 #define EMGC_NOINLINE
 #define EMGC_RARELY(c) (c)
+#endif
+
+/* For what runs rarely enough that, on a board, its size matters more than its speed. */
+#if defined(__GNUC__) && UINTPTR_MAX == UINT32_MAX
+#define EMGC_COLD __attribute__((cold))
+#else
 #define EMGC_COLD
 #endif
 
