@@ -48,7 +48,7 @@ static void open_sink(sink *to, mp_obj_t out, size_t packets, size_t packet_byte
 
 static void put(sink *to, const emgc_bytes *packet)
 {
-    if (to->bytes == MP_OBJ_NULL) {
+    if (to->buffer) {
         emgc_copy(to->buffer + to->used, packet->data, packet->size);
     } else if (packet->size > 0) {
         mp_obj_t more = mp_obj_new_bytes(packet->data, packet->size);
