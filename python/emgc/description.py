@@ -82,7 +82,9 @@ def unpack_description(data: bytes) -> dict[str, Any]:
             data = zlib.decompressobj().decompress(data, _inflated_limit(data))
         fields = json.loads(data)
     except (ValueError, zlib.error, RecursionError) as error:
-        raise StreamError(f"a description is not JSON, or inflates beyond its limit ({error})") from error
+        raise StreamError(
+            f"a description is not JSON, or inflates beyond its limit ({error})"
+        ) from error
     if not isinstance(fields, dict):
         raise StreamError("a description is not a JSON object")
     return {key: fields[key] for key in _KEYS if key in fields}

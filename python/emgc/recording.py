@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,10 @@ class Event:
     duration: int = 0
     code: int = 0
     seconds: tuple[float, float | None] | None = None
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(n, Integral) for n in (self.sample, self.duration, self.code)):
+            raise InputError(f"an event's sample, duration and code are whole numbers: {self}")
 
 
 @dataclass(frozen=True)
@@ -130,8 +135,8 @@ class Recording:
             raise InputError(f"samples must be samples x channels, not of shape {samples.shape}")
         if samples.dtype.kind not in "iu":
             raise InputError(f"a Recording holds integers, not {samples.dtype}")
-        if not 0 < self.rate_hz < float("inf"):
-            raise InputError(f"the rate must be a positive number of Hz, not {self.rate_hz}")
+        if not (isinstance(self.rate_hz, Real) and 0 < self.rate_hz < float("inf")):
+            raise InputError(f"the rate must be a positive number of Hz, not {self.rate_hz!r}")
         width = samples.shape[1]
         channels = list(self.channels) or default_channels(width)
         if len(channels) != width:

@@ -70,11 +70,17 @@ def test_targets_that_cannot_hold(options, cause):
         (emgc.Recording(X, 1000, bits=8), {}, "sample 64 of channel 0 is 128"),
         (emgc.Recording(X, 1000, metadata={"a": object()}), {}, "must be JSON"),
         (X, {"rate_hz": 0}, "positive"),
+        (X, {"rate_hz": "1000"}, "positive"),
     ],
 )
 def test_bad_samples(samples, options, cause):
     with pytest.raises(emgc.InputError, match=cause):
         emgc.encode(samples, **{"rate_hz": 1000, **options})
+
+
+def test_an_event_between_samples_is_not_rounded_in_silence():
+    with pytest.raises(emgc.InputError, match="whole numbers"):
+        emgc.Event(1.5, "lift")
 
 
 def test_a_refused_push_takes_nothing():
