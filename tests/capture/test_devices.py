@@ -304,6 +304,8 @@ def test_the_wrong_baud_rate(path, commands):
         {"baud": -1},
         {"reconnect": -1},
         {"channels": 0},
+        {"channels": ["0", "2"]},
+        {"channels": ["0-1"]},
         {"rate_hz": 0},
         {"mode": "mp3", "cf": 80},
         {"listen": True, "prd": 5},
@@ -312,3 +314,12 @@ def test_the_wrong_baud_rate(path, commands):
 def test_wrong_options_are_refused_before_the_port_is_opened(wrong):
     with pytest.raises(emgc.OptionError):
         Capture("unused", **wrong)
+
+
+def test_a_rate_that_the_board_cannot_make_is_noted():
+    with (
+        VirtualDevice(SOURCE, speed=SPEED) as device,
+        pytest.warns(emgc.EmgcWarning, match="1000 Hz, not at 2000 Hz"),
+        Capture(device.port, rate_hz=2000) as capture,
+    ):
+        assert take(capture, 1)[0].format.rate_hz == 1000

@@ -69,6 +69,19 @@ def test_joining_mid_stream_starts_the_recording_at_the_first_whole_packet():
     assert rec.damage == ()
 
 
+@pytest.mark.parametrize("joined", [2.1, 2.3, 2.6, 2.9])
+def test_streams_stay_in_step_when_joined_mid_stream(joined):
+    slow = np.arange(1000)
+    encoder = emgc.Encoder(100, 1, stream=1, packet_ms=1000)
+    other = [(n / 100 + 1, encoder.push(slow[n : n + 100])) for n in range(0, 1000, 100)]
+    arrivals = sorted(arrival for arrival in sent() + other if arrival[0] > joined)
+    emg, motion = emgc.decode_all(captured(arrivals))
+    assert len(emg.samples) == 10 * len(motion.samples)  # so they begin together
+    for rec, source in (emg, X), (motion, slow[:, None]):
+        present = ~rec.absent()
+        assert np.array_equal(rec.samples[present], source[-len(present) :][present])
+
+
 def test_a_lost_first_packet_is_a_gap_if_the_start_was_seen():
     assert record(sent()[1:], Recorder(from_start=True)).gaps == [(0, 250)]
     description = emgc.Encoder(1000, 2).describe(emgc.Recording(X, 1000))

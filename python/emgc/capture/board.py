@@ -1,6 +1,8 @@
 """Driving a board that runs emgc's firmware."""
 
 import random
+import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from emgc.description import describe, pack_description
-from emgc.errors import DeviceError, OptionError
+from emgc.errors import DeviceError, EmgcWarning, OptionError
 from emgc.options import Options
 from emgc.packets import HOST_MODES, Format
 from emgc.protocol import Client, Command, Identity, NoReplyError, Op
@@ -18,6 +20,7 @@ DEFAULT_RATE_HZ = 1000.0
 MAX_MARKER_BYTES = 64
 _REPLY_WAIT_S = 0.6
 _TRIES = 4
+_RATE_TOLERANCE = 1e-3
 _MARKER_TAGS = 1 << 13
 
 
@@ -34,6 +37,11 @@ class Settings:
             raise OptionError(f"{mode} mode does not run on a board")
         if isinstance(self.channels, str) or (self.channels is not None and not self.inputs(0)):
             raise OptionError(f"channels must be 1 or more, or names, not {self.channels!r}")
+        if numbers := [name for name in self.inputs(0) if re.fullmatch(r"\d+(-\d+)?", str(name))]:
+            raise OptionError(
+                f"a board records its first inputs, and cannot pick {numbers[0]}: "
+                "give channels as a count, or as names"
+            )
         if self.rate_hz is not None:
             Format.at(self.rate_hz, 1)
 
@@ -102,7 +110,11 @@ class Board:
         config = options.config(Format.at(rate_hz, len(names), identity.adc_bits, unsigned=True))
         self._client.stop()
         accepted = self._client.configure(config)
-        self.packet_seconds = accepted.packet_samples * accepted.rate_den / accepted.rate_num
+        given_hz = accepted.rate_num / accepted.rate_den
+        if abs(given_hz / rate_hz - 1) > _RATE_TOLERANCE:
+            message = f"{identity.name} samples at {given_hz:g} Hz, not at {rate_hz:g} Hz"
+            warnings.warn(message, EmgcWarning, stacklevel=2)
+        self.packet_seconds = accepted.packet_samples / given_hz
         scale = identity.adc_range_mv / (1 << identity.adc_bits)
         channels = [Channel(name, "mV", scale) if scale else Channel(name) for name in names]
         empty = np.empty((0, len(names)), np.int32)

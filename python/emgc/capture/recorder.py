@@ -85,6 +85,7 @@ class Recorder:
         self._incoming = Timeline()
         self._streams: dict[int, _Stream] = defaultdict(_Stream)
         self._main: int | None = None  # the stream that was heard first; markers go there
+        self._joined_s = 0.0  # the device's time at which every stream's recording begins
         self._markers: deque[Marker] = deque()
         self.drift_ppm: float | None = None
 
@@ -144,6 +145,8 @@ class Recorder:
         begins = stream.run is None or placed.restarted
         if stream.run is None or placed.restarted:
             offset = self._offset(stream, placed, format, time)
+            if packet.index + offset < 0:  # it begins before the recording does
+                return b""
             if stream.run:
                 old = [held for held in stream.waiting if held.index > end]
                 stream.waiting = [held for held in stream.waiting if held.index <= end]
@@ -168,7 +171,9 @@ class Recorder:
         packet, run = placed.packet, stream.run
         if run is None:
             saw_start = self._from_start or any(held.index == 0 for held in stream.waiting)
-            return 0 if saw_start else -packet.index
+            if self._main is None and not saw_start:
+                self._joined_s = packet.index / format.rate_hz
+            return -round(self._joined_s * format.rate_hz)
         if format != run.format:  # a new recording
             return 0
         began = run.clock.index_at(time) - (packet.index + packet.count)
