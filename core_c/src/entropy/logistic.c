@@ -26,7 +26,7 @@ EMGC_INLINE law law_of(uint32_t mean_q8)
 }
 
 /* The share of the total that lies in `bin` (1 to ESCAPE) and beyond. */
-EMGC_INLINE uint32_t beyond(const law *model, uint32_t bin)
+static inline uint32_t beyond(const law *model, uint32_t bin)
 {
     uint32_t at_q10 = bin * model->step_q10 - model->half_q10;
     uint32_t share = ESCAPE + 1 - bin;
@@ -49,14 +49,11 @@ void emgc_logistic_put(emgc_range_encoder *rc, int32_t value, uint32_t mean_q8)
         model.shift = emgc_bit_length(magnitude) - 1;
         emgc_range_put_bits(rc, model.shift, 5);
     }
-    uint32_t low = magnitude & ((1U << model.shift) - 1);
-    if (EMGC_RARELY(model.shift > EMGC_RANGE_MAX_BITS)) {
-        emgc_range_put_bits(rc, low, model.shift);
-    } else if (model.shift > 0) {
-        emgc_range_put(rc, low, 1, model.shift);
+    if (model.shift > 0) {
+        emgc_range_put_bits(rc, magnitude & ((1U << model.shift) - 1), model.shift);
     }
     if (magnitude != 0) {
-        emgc_range_put(rc, value < 0, 1, 1);
+        emgc_range_put_bits(rc, value < 0, 1);
     }
 }
 

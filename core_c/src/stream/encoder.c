@@ -65,21 +65,21 @@ static bool effort_holds(unsigned effort)
 
 static bool grid_holds(const emgc_config *config)
 {
-    uint8_t seen[EMGC_MAX_CHANNELS / 8];
-    emgc_zero(seen, sizeof seen);
+    const int16_t *grid = config->grid;
     uint32_t cells = (uint32_t)config->grid_rows * config->grid_columns;
-    if ((cells > 0) != (config->grid != NULL)) {
-        return false;
+    if (!grid || cells == 0) {
+        return !grid && cells == 0;
     }
-    for (uint32_t i = 0; i < cells; i++) {
-        uint32_t channel = (uint16_t)config->grid[i];
-        if (config->grid[i] == -1) {
-            continue;
-        }
-        if (channel >= config->format.channels || seen[channel / 8] >> channel % 8 & 1) {
+    while (cells-- > 0) {
+        int32_t channel = grid[cells];
+        if (channel < -1 || channel >= config->format.channels) {
             return false;
         }
-        seen[channel / 8] |= (uint8_t)(1U << channel % 8);
+        for (uint32_t other = 0; channel >= 0 && other < cells; other++) {
+            if (grid[other] == channel) {
+                return false;
+            }
+        }
     }
     return true;
 }
@@ -284,37 +284,25 @@ static uint32_t stage(const emgc_encoder *e, const void *samples, uint32_t value
     const emgc_format *format = &e->config.format;
     uint32_t half = 1U << (format->bits - 1);
     uint32_t lift = format->is_unsigned ? 0 : half; /* takes valid samples to 0 .. 2 half - 1 */
-    uint32_t all = 0;
     int32_t *to = e->stage;
-    const int32_t *end = to + values;
     if (narrow && lift == 1U << 15) { /* all 16 bits, signed: nothing to move or to check */
         const int16_t *from = samples;
+        const int32_t *end = to + values;
         do {
             *to++ = *from++;
         } while (to != end);
-    } else if (narrow) {
-        const uint16_t *from = samples;
-        do {
-            uint32_t lifted = (uint16_t)(*from++ + lift);
-            all |= lifted;
-            *to++ = (int32_t)(lifted - half);
-        } while (to != end);
-    } else {
-        const uint32_t *from = samples;
-        do {
-            uint32_t lifted = *from++ + lift;
-            all |= lifted;
-            *to++ = (int32_t)(lifted - half);
-        } while (to != end);
-    }
-    if (all < 2 * half) {
         return values;
     }
-    uint32_t good = 0;
-    while ((uint32_t)e->stage[good] + half < 2 * half) {
-        good++;
+    const uint16_t *from16 = samples;
+    const uint32_t *from32 = samples;
+    for (uint32_t i = 0; i < values; i++) {
+        uint32_t lifted = narrow ? (uint16_t)(from16[i] + lift) : from32[i] + lift;
+        if (lifted >= 2 * half) {
+            return i;
+        }
+        to[i] = (int32_t)(lifted - half);
     }
-    return good;
+    return values;
 }
 
 /* Adds frames to the open packet, as many as it has room for. */

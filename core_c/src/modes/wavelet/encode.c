@@ -159,7 +159,7 @@ static uint64_t channel_error(coder *c, uint32_t channel)
 }
 
 /* Writes the whole payload under one profile for all channels, and returns its size. */
-static uint32_t put_shared(coder *c, uint32_t q_q5)
+EMGC_COLD static uint32_t put_shared(coder *c, uint32_t q_q5)
 {
     emgc_wavelet_allocate(&c->curve, q_q5, c->bits);
     emgc_range_encoder_init(&c->rc, c->job->out, c->job->budget);
@@ -173,7 +173,7 @@ static uint32_t put_shared(coder *c, uint32_t q_q5)
 
 /* A guess at what put_shared() returns, in 1/32 byte, that never falls as Q rises. A coefficient of
  * half a step to one costs about 2.5 bits, each doubling one more, and the octave below 0.75. */
-static uint32_t guess_q5(coder *c, uint32_t q_q5)
+EMGC_COLD static uint32_t guess_q5(coder *c, uint32_t q_q5)
 {
     uint32_t sum = 4 * c->channels * c->job->config->format.bits + 128;
     emgc_wavelet_allocate(&c->curve, q_q5, c->bits);
@@ -266,7 +266,7 @@ EMGC_COLD static uint32_t encode_to_budget(coder *c, unsigned shapes)
             return put_shared(c, (uint32_t)options->q << WAVELET_Q_SHIFT);
         }
         uint32_t q_q5 = fit_budget(c);
-        if (!EMGC_WITH_HIGH_EFFORT || shapes == 1) {
+        if (shapes == 1) {
             return c->rc.size;
         }
         uint64_t error = 0;
@@ -334,7 +334,7 @@ EMGC_COLD static uint32_t encode_to_error(coder *c, unsigned shapes)
     return emgc_range_finish(&c->rc);
 }
 
-static uint32_t encode(const emgc_transform_job *job, void *work, void *kept)
+EMGC_COLD static uint32_t encode(const emgc_transform_job *job, void *work, void *kept)
 {
     coder *c = work;
     emgc_zero(c, sizeof *c);
@@ -344,13 +344,13 @@ static uint32_t encode(const emgc_transform_job *job, void *work, void *kept)
     for (uint32_t channel = 0; channel < c->channels; channel++) {
         analyse(c, channel);
     }
-    unsigned shapes = emgc_wavelet_shapes(job->config);
+    unsigned shapes = EMGC_WITH_HIGH_EFFORT ? emgc_wavelet_shapes(job->config) : 1;
     uint32_t size = EMGC_WITH_ERROR_TARGETS && job->max_sse ? encode_to_error(c, shapes)
                                                             : encode_to_budget(c, shapes);
     return size <= job->budget ? size : EMGC_TRANSFORM_FAILED;
 }
 
-static size_t work_size(const emgc_config *config, uint32_t packet_samples)
+EMGC_COLD static size_t work_size(const emgc_config *config, uint32_t packet_samples)
 {
     return lay_out(NULL, config, packet_samples);
 }

@@ -26,20 +26,19 @@ EMGC_COLD void emgc_wavelet_shape(emgc_wavelet_curve *curve, const emgc_wavelet_
     uint32_t alpha_milli = options->alpha_milli ? options->alpha_milli : shapes[shape].alpha_milli;
     uint32_t beta_milli = options->beta_milli ? options->beta_milli : shapes[shape].beta_milli;
     uint32_t slope_q16 = alpha_milli * 48409 >> 8; /* 2^24 * 2 / (1000 ln 2) */
-    int64_t power_q16 = -(int64_t)emgc_divide((uint64_t)slope_q16 * 16000, beta_milli);
+    uint64_t fall_q16 = emgc_divide((uint64_t)slope_q16 * 16000, beta_milli);
+    int32_t power_q16 = fall_q16 >> 30 ? -(1 << 30) : -(int32_t)fall_q16; /* 16 slopes < 2^28 */
     curve->options = options;
     curve->tilt = shapes[shape].tilt;
-    for (unsigned m = 0; m < WAVELET_BANDS; m++, power_q16 += slope_q16) {
-        int32_t held_q16 = power_q16 < -(20 << 16) ? -(20 << 16)
-                           : power_q16 > 15 << 16  ? 15 << 16
-                                                   : (int32_t)power_q16;
-        uint32_t sum_q16 = 65536 + emgc_exp2(held_q16 + (16 << 16));
+    for (unsigned m = 0; m < WAVELET_BANDS; m++, power_q16 += (int32_t)slope_q16) {
+        uint32_t sum_q16 =
+            65536 + emgc_exp2(emgc_clamp(power_q16 + (16 << 16), -(4 << 16), 31 << 16));
         curve->share_q16[m] = (uint32_t)emgc_divide((uint64_t)1 << 32, sum_q16);
     }
 }
 
-void emgc_wavelet_allocate(const emgc_wavelet_curve *curve, uint32_t q_q5,
-                           uint8_t bits[WAVELET_BANDS])
+EMGC_COLD void emgc_wavelet_allocate(const emgc_wavelet_curve *curve, uint32_t q_q5,
+                                     uint8_t bits[WAVELET_BANDS])
 {
     const emgc_wavelet_options *options = curve->options;
     uint32_t l_q5 = (uint32_t)options->l << WAVELET_Q_SHIFT;
