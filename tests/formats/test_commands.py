@@ -59,6 +59,8 @@ def test_nothing_is_overwritten_without_force(npy, stream, run):
         ("encode x.npy --rate 1000 -o none/x.emgc", 1, "no folder"),
         ("encode x.npy s.emgc -o both.emgc", 2, "must be a folder"),
         ("encode x.npy x.csv", 2, "several inputs would become"),
+        ("encode x.npy --rate 1000 -o y.bdf", 2, "end its name in .emgc"),
+        ("sim s.emgc --board m0 -o y.CSV", 2, "end its name in .emgc"),
         ("encode absent.edf", 1, "no such file"),
         ("decode s.emgc -o y.xyz", 2, "must end in"),
         ("decode s.emgc -o y.npy --start 7", 2, "lasts 6 s"),
@@ -114,6 +116,8 @@ def test_one_of_several_rates(signal, run, tmp_path):
     both = [emgc.Recording(signal, 1000), emgc.Recording(signal[:600, :1], 100)]
     formats.write(tmp_path / "s.emgc", both)
     assert "100 Hz are left out" in run("decode", tmp_path / "s.emgc", "-o", tmp_path / "a.npy")[1]
+    printed = run("decode", tmp_path / "s.emgc", "-o", tmp_path / "f.csv", "--features")[1]
+    assert printed.endswith("left out; choose them with --stream\n")
     run("decode", tmp_path / "s.emgc", "-o", tmp_path / "b.npy", "--stream", 1, "--start", 1)
     np.testing.assert_array_equal(np.load(tmp_path / "b.npy"), signal[100:600, :1])
 

@@ -6,16 +6,18 @@ line of its docstring is its help.
 
 import argparse
 import importlib
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 
 from emgc import __version__
 from emgc.cli.common import FAILED, USAGE
+from emgc.cli.stopping import Terminated, stoppable
 from emgc.errors import EmgcError, EmgcWarning, OptionError, TargetError
 
 _COMMANDS = ("encode", "decode", "info", "compare", "bench", "capture", "flash", "sim")
-_INTERRUPTED = 130
+_SIGNALLED = 128  # plus the signal's number, as shells report it
 
 
 def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
@@ -40,13 +42,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     args = _parser(argv[:1] if argv and argv[0] in _COMMANDS else _COMMANDS).parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with stoppable(), warnings.catch_warnings():
             warnings.simplefilter("always", EmgcWarning)
             warnings.showwarning = _show_warning
             return int(args.run(args))
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("emgc: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        return _SIGNALLED + int(stop.args[0] if isinstance(stop, Terminated) else signal.SIGINT)
     except BrokenPipeError:
         return FAILED
     except (EmgcError, OSError, MemoryError) as error:

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from emgc.bench.methods import FACTORS, METHODS, Method
 from emgc.cli.common import DAMAGED, DONE, FAILED, print_json
-from emgc.cli.inputs import add_input_options, input_options
+from emgc.cli.inputs import add_input_options, input_options, protect_inputs
 from emgc.errors import EmgcWarning, InputError, OptionError, require
 from emgc.formats import open_all
 from emgc.formats.atomic import atomic_output, check_output
@@ -104,6 +104,7 @@ def _check(args: argparse.Namespace) -> None:
     if args.plot:
         if args.plot.suffix.lower() not in _PLOT_SUFFIXES:
             raise OptionError(f"the plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}")
+        protect_inputs(args.files, [args.plot])
         check_output(args.plot, args.force)
         require("matplotlib", "bench")
 

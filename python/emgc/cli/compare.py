@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from emgc.cli.common import print_json
-from emgc.cli.inputs import add_input_options, input_options, report_damage
+from emgc.cli.inputs import add_input_options, input_options, protect_inputs, report_damage
 from emgc.errors import InputError, OptionError
 from emgc.formats.atomic import atomic_output, check_output
 from emgc.pairing import MismatchError, open_pair
@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.plot:
         kind = plots.picture_kind(args.plot)
+        protect_inputs([args.original, args.other], [args.plot])
         check_output(args.plot, args.force)
     if not 0 <= args.start < args.stop:
         raise OptionError("--start must be 0 or more, and --stop after it")

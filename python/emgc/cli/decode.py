@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from emgc.cli.inputs import add_channels_option, report_damage
+from emgc.cli.inputs import add_channels_option, protect_inputs, report_damage
 from emgc.cli.progress import progress_bar
 from emgc.errors import OptionError
 from emgc.formats import write
@@ -43,8 +43,7 @@ def run(args: argparse.Namespace) -> int:
         raise OptionError("--start must be 0 or more, and --stop after it")
     if args.features and args.output.suffix.lower() != ".csv":
         raise OptionError("--features writes a table, so OUT must end in .csv")
-    if args.output.resolve() == args.input.resolve():
-        raise OptionError(f"{args.input} would be overwritten: give another name with -o")
+    protect_inputs([args.input], [args.output])
     writer_of(args.output)
     check_output(args.output, args.force)
     streams = open_file(Request(args.input, channels=args.channels), Kind.EMGC)
@@ -56,7 +55,8 @@ def run(args: argparse.Namespace) -> int:
     with progress_bar(args.output.name) as progress:
         streams[0] = replace(streams[0], read=watched(streams[0].read, streams[0].length, progress))
         if args.features:
-            _write_features(args.output, first_stream(streams, "a table of features"), args.force)
+            stream = first_stream(streams, "a table of features", "choose them with --stream")
+            _write_features(args.output, stream, args.force)
         else:
             write(args.output, streams, force=args.force)
     if not args.features and any(stream.head.synthetic for stream in streams):

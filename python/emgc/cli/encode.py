@@ -9,19 +9,19 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 from emgc.cli.common import DONE, FAILED, add_codec_options, codec_options
-from emgc.cli.inputs import add_input_options, input_options, report_damage
+from emgc.cli.inputs import add_input_options, input_options, protect_inputs, report_damage
 from emgc.cli.progress import above_bar, progress_bar
+from emgc.cli.stopping import in_processes
 from emgc.errors import EmgcError, OptionError
 from emgc.formats import open_all
 from emgc.formats.atomic import atomic_output, check_output
-from emgc.formats.detect import main_file
+from emgc.formats.detect import check_stream_name, main_file
 from emgc.options import Options
 from emgc.parallel import thread_count
 from emgc.writer import encode_chunks
@@ -42,6 +42,7 @@ class _Job:
 class _Outcome:
     """What came of one of several files, for the main process to print."""
 
+    source: Path
     notes: list[Warning | str]
     summary: str = ""
     damage: tuple[str, ...] = ()
@@ -65,8 +66,10 @@ def run(args: argparse.Namespace) -> int:
         _Job(source, target, args.force, input_options(args), coding)
         for source, target in _targets(args.inputs, args.output)
     ]
+    protect_inputs([*args.inputs, args.grid], [job.target for job in jobs])
     if len(jobs) > 1:
         return _run_many(jobs, threads)
+    check_stream_name(jobs[0].target)
     with progress_bar(jobs[0].source.name) as progress:
         summary, damage = _encode(jobs[0], threads, progress)
     print(summary)
@@ -86,9 +89,7 @@ def _targets(inputs: Sequence[Path], output: str | None) -> list[tuple[Path, Pat
     else:
         targets = [Path(output)]
     written = Counter(target.resolve() for target in targets)
-    for source, target in zip(sources, targets, strict=True):
-        if written[source.resolve()]:
-            raise OptionError(f"{source} would be overwritten: give another name with -o")
+    for target in targets:
         if written[target.resolve()] > 1:
             raise OptionError(f"several inputs would become {target}: encode them apart, with -o")
     return list(zip(sources, targets, strict=True))
@@ -127,30 +128,23 @@ def _attempt(job: _Job, threads: int = 1) -> _Outcome:
         except (EmgcError, OSError, MemoryError) as error:
             text = str(error) or "out of memory"
             text = text if str(job.source) in text else f"{job.source}: {text}"
-            return _Outcome([warning.message for warning in caught], error=text)
-    return _Outcome([warning.message for warning in caught], summary, damage)
+            return _Outcome(job.source, [warning.message for warning in caught], error=text)
+    return _Outcome(job.source, [warning.message for warning in caught], summary, damage)
 
 
-def _outcomes(jobs: Sequence[_Job], threads: int) -> Iterator[_Outcome]:
+def _outcomes(jobs: Sequence[_Job], threads: int) -> AbstractContextManager[Iterator[_Outcome]]:
     """A process a file, since parsing text keeps only one thread busy."""
     size = sum(job.source.stat().st_size for job in jobs if job.source.is_file())
     if threads == 1 or size < _WORTH_PROCESSES:
-        yield from (_attempt(job, threads) for job in jobs)
-        return
-    pool = ProcessPoolExecutor(min(threads, len(jobs)), get_context("spawn"))
-    try:
-        yield from pool.map(_attempt, jobs)
-    except BrokenExecutor as error:
-        raise EmgcError("a worker was killed, perhaps for memory: try --threads 1") from error
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return nullcontext(_attempt(job, threads) for job in jobs)
+    return in_processes(_attempt, jobs, min(threads, len(jobs)))
 
 
 def _run_many(jobs: Sequence[_Job], threads: int) -> int:
     """A file that fails does not stop the others."""
     statuses = []
-    with progress_bar(f"{len(jobs)} files") as progress:
-        for job, outcome in zip(jobs, _outcomes(jobs, threads), strict=True):
+    with progress_bar(f"{len(jobs)} files") as progress, _outcomes(jobs, threads) as outcomes:
+        for outcome in outcomes:
             for message in outcome.notes:
                 warnings.warn(message, stacklevel=1)
             with above_bar():
@@ -159,7 +153,7 @@ def _run_many(jobs: Sequence[_Job], threads: int) -> int:
                     statuses.append(FAILED)
                 else:
                     print(outcome.summary)
-                    statuses.append(report_damage(job.source, outcome.damage))
+                    statuses.append(report_damage(outcome.source, outcome.damage))
             progress(len(statuses) / len(jobs))
     if failed := statuses.count(FAILED):
         print(f"emgc: error: {failed} of {len(jobs)} files failed", file=sys.stderr)

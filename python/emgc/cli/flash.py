@@ -5,9 +5,10 @@ import tempfile
 from pathlib import Path
 
 from emgc.cli.common import DONE
+from emgc.cli.inputs import protect_inputs
 from emgc.errors import InputError
 from emgc.flash import RECIPES, flash
-from emgc.formats.atomic import atomic_output
+from emgc.formats.atomic import atomic_output, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +28,9 @@ def run(args: argparse.Namespace) -> int:
     board = find_board(args.board)
     if args.image and args.image.suffix.lower() != f".{board.image}":
         raise InputError(f"{board.name} takes a .{board.image} file, not {args.image.name}")
+    if args.output:
+        protect_inputs([args.image], [args.output])
+        check_output(args.output, args.force)
     data = args.image.read_bytes() if args.image else flash_image(board)
     if args.output:
         with atomic_output(args.output, args.force) as file:

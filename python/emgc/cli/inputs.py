@@ -1,6 +1,7 @@
-"""The flags that say how to read an input file, and the report of its damage."""
+"""Input files: the flags that say how to read them, their safety, and reports of their damage."""
 
 import argparse
+import os
 import sys
 from collections.abc import Iterable
 from dataclasses import fields
@@ -8,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from emgc.cli.common import DAMAGED, DONE
+from emgc.errors import OptionError
+from emgc.formats.atomic import StrPath
+from emgc.formats.detect import input_files
 from emgc.formats.source import Request
 
 
@@ -36,6 +40,25 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_input_options` that were given, as keywords for `emgc.read`."""
     names = (field.name for field in fields(Request) if field.name not in ("path", "progress"))
     return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def protect_inputs(inputs: Iterable[StrPath | None], outputs: Iterable[Path]) -> None:
+    """Refuse an output that is, under any name, an input or a file that belongs to one."""
+    written = {_identity(output) for output in outputs} - {None}
+    for given in filter(None, inputs):
+        for file in input_files(Path(given)):
+            if _identity(file) in written:
+                raise OptionError(f"{file} is an input and is never replaced: name another output")
+
+
+def _identity(path: Path) -> object:
+    """Equal for two names of one file, and None if there is no such file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    # Some network drives give every file the number 0.
+    return (status.st_dev, status.st_ino or os.path.normcase(path.resolve()))
 
 
 def report_damage(path: Path, damage: Iterable[str]) -> int:

@@ -10,10 +10,11 @@ from pathlib import Path
 from emgc import formats
 from emgc.cli.common import DONE, FAILED, add_codec_options, codec_options, print_json
 from emgc.cli.faults import add_fault_options, chosen_faults, fault_findings, serve
-from emgc.cli.inputs import add_input_options, input_options
+from emgc.cli.inputs import add_input_options, input_options, protect_inputs
 from emgc.cli.progress import progress_bar
 from emgc.errors import OptionError
 from emgc.formats.atomic import atomic_output, check_output
+from emgc.formats.detect import check_stream_name
 from emgc.protocol import BAUD
 from emgc.recording import LazyRecording
 from emgc_hostsim import Muscle, Report, simulate
@@ -46,6 +47,8 @@ def run(args: argparse.Namespace) -> int:
         return serve(_source(args), args)
     faults = chosen_faults(args)
     if args.output:
+        protect_inputs([args.file, args.grid], [args.output])
+        check_stream_name(args.output)
         check_output(args.output, args.force)
     where = {"board": args.board, "port": args.port, "baud": args.baud}
     with progress_bar("replaying") as progress:

@@ -1,15 +1,18 @@
 """Output files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from emgc.errors import InputError
 
 StrPath = str | os.PathLike[str]
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_output(path: StrPath, force: bool = False) -> None:
@@ -33,11 +36,7 @@ def atomic_output(path: StrPath, force: bool = False) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".emgc-{secrets.token_hex(6)}.part")
     try:
-        file = draft.open("xb+")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    try:
-        with file:
+        with draft.open("xb+") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -45,8 +44,13 @@ def atomic_output(path: StrPath, force: bool = False) -> Iterator[BinaryIO]:
             draft.replace(target)
         else:
             _publish_new(draft, target)
+    except OSError as error:
+        if error.errno in _NO_ROOM or error.filename == str(draft):  # and not about an input
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _publish_new(draft: Path, target: Path) -> None:

@@ -1,5 +1,7 @@
 """Tell a file's format from its first bytes, and from its name only where they say nothing."""
 
+import os
+import re
 from enum import Enum
 from pathlib import Path
 
@@ -76,6 +78,31 @@ def main_file(path: Path) -> Path:
     """The header of a WFDB signal file; any other file itself."""
     paired = path.suffix.lower() == ".dat" and path.with_suffix(".hea").is_file()
     return path.with_suffix(".hea") if paired else path
+
+
+def input_files(path: Path) -> list[Path]:
+    """A file and its companions: the header, the segments and the signal files of a WFDB record."""
+    header = main_file(path)
+    named = _named_in(header)
+    segments = [file.with_name(f"{file.name}.hea") for file in named]
+    return [path, header, *named, *segments, *(f for part in segments for f in _named_in(part))]
+
+
+def _named_in(header: Path) -> list[Path]:
+    if header.suffix.lower() != ".hea" or not os.path.isfile(header):
+        return []
+    names = re.findall(r"(?m)^[ \t]*([^#\s]\S*)", header.read_text(errors="replace"))
+    return [header.parent / name for name in names[1:] if Path(name).name]
+
+
+def check_stream_name(path: Path) -> None:
+    """Refuse to put an emgc stream under a name that promises another format."""
+    taken = [names for kind, names in _SUFFIXES.items() if kind not in (Kind.EMGC, Kind.RAW)]
+    if path.suffix.lower() in " ".join([*taken, ".csv .tsv .txt"]).split():
+        raise OptionError(
+            f"{path} would hold an emgc stream, and not {path.suffix}: end its name in .emgc; "
+            "emgc decode writes other formats"
+        )
 
 
 def check_input(path: Path) -> None:

@@ -19,14 +19,15 @@ Annotation = tuple[float, float | None, str]  # onset and duration in seconds, a
 Counts = NDArray[np.int32]
 
 
-def first_stream(streams: Sequence[LazyRecording], kind: str) -> LazyRecording:
+def first_stream(
+    streams: Sequence[LazyRecording],
+    kind: str,
+    advice: str = "choose them with --stream, or write .bdf, .csv or .mat",
+) -> LazyRecording:
     """The stream for a format that holds only one."""
     if len(streams) > 1:
         rates = listed(f"{stream.head.rate_hz:.10g}" for stream in streams[1:])
-        note(
-            f"{kind} holds one rate, so the channels at {rates} Hz are left out; "
-            "choose them with --stream, or write .bdf, .csv or .mat"
-        )
+        note(f"{kind} holds one rate, so the channels at {rates} Hz are left out; {advice}")
     return streams[0]
 
 

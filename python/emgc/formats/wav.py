@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -101,6 +102,8 @@ def write_wav(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
             for start, stop in block_spans(stream.length, width):
                 sound.write(words.take(stop - start) << 32 - bits)
     except soundfile.SoundFileError as error:
+        file.seek(0, os.SEEK_END)
+        file.write(bytes(1 << 16))  # libsndfile says only "System error", and this raises which
         raise InputError(f"cannot write the WAV file: {error}") from error
     if has_holes(head):
         note("WAV has no gaps: the last value is held through them, and its comment lists them")

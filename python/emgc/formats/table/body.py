@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgc.errors import OptionError
+from emgc.errors import InputError, OptionError
 from emgc.formats import vocabulary as vocab
 from emgc.formats.source import Request, block_spans
 from emgc.formats.table import cells
@@ -132,7 +132,17 @@ class Body:
             if tally.labels is not None:
                 tally.label(self.rows, [line.split(separator)[index] for line in lines])
         blank = (0, len(self._columns) - values.shape[1])
-        self._spool.write(np.pad(values, ((0, 0), blank), constant_values=np.nan).tobytes())
+        self._keep(np.pad(values, ((0, 0), blank), constant_values=np.nan))
+
+    def _keep(self, values: Floats) -> None:
+        try:
+            self._spool.write(values.tobytes())
+            self._spool.flush()
+        except OSError as error:
+            raise InputError(
+                f"cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}; "
+                "TMPDIR names another folder"
+            ) from error
         self.rows += len(values)
 
     def _add(self, chunk: Sequence[Numbered]) -> None:
@@ -154,8 +164,7 @@ class Body:
                     values[index] = _clocks(tally, column, lines)
                 tally.count(self.rows, values[index])
                 tally.label(self.rows, column)
-        self._spool.write(values.T.tobytes())
-        self.rows += len(chunk)
+        self._keep(values.T)
 
     def _numbers(self, tally: Tally, texts: Sequence[str], joined: str, lines: list[int]) -> Floats:
         marked = "." in joined or "," in joined
