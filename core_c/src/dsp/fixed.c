@@ -1,5 +1,25 @@
 #include "fixed.h"
 
+#if defined(__ARM_ARCH_6M__)
+
+uint32_t emgc_divide32(uint32_t a, uint32_t b)
+{
+    uint32_t quotient = 0;
+    uint32_t bit = 1;
+    for (; b <= a >> 1; b <<= 1) {
+        bit <<= 1;
+    }
+    for (; bit != 0; bit >>= 1, b >>= 1) {
+        if (a >= b) {
+            a -= b;
+            quotient |= bit;
+        }
+    }
+    return quotient;
+}
+
+#endif
+
 uint64_t emgc_divide(uint64_t a, uint64_t b)
 {
     EMGC_ASSERT(b > 0 && b >> 63 == 0);

@@ -135,6 +135,16 @@ static inline unsigned emgc_bit_length64(uint64_t x)
     return x >> 32 ? 32 + emgc_bit_length((uint32_t)(x >> 32)) : emgc_bit_length((uint32_t)x);
 }
 
+/* a / b, for b > 0. */
+#if defined(__ARM_ARCH_6M__)
+uint32_t emgc_divide32(uint32_t a, uint32_t b); /* an eighth of the size of the compiler's */
+#else
+EMGC_INLINE uint32_t emgc_divide32(uint32_t a, uint32_t b)
+{
+    return a / b;
+}
+#endif
+
 /* floor(a / b). On a board it is slow, and a tenth the size of the compiler's routine. */
 uint64_t emgc_divide(uint64_t a, uint64_t b);
 

@@ -78,7 +78,7 @@ EMGC_COLD static uint32_t lay_out(transform_state *s, const emgc_transform *tran
     s->transform = transform;
     s->job.config = config;
     s->job.stride = frames;
-    s->stage_frames = emgc_max((uint32_t)emgc_divide(STAGE_VALUES, channels), 1);
+    s->stage_frames = emgc_max(emgc_divide32(STAGE_VALUES, channels), 1);
     emgc_copy(&s->exact_config, config, sizeof *config);
     s->exact_config.format.mode = EMGC_MODE_LOSSLESS;
     s->exact_config.target = EMGC_TARGET_NONE;

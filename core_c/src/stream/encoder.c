@@ -105,8 +105,8 @@ static emgc_status choose_packet_samples(emgc_encoder *e)
     const emgc_config *config = &e->config;
     const emgc_format *format = &config->format;
     uint32_t granule = EMGC_NEED_LPC && e->mode->granule ? e->mode->granule(config) : 1;
-    uint32_t most = emgc_min(EMGC_MAX_PACKET_SAMPLES,
-                             (uint32_t)emgc_divide(EMGC_MAX_PACKET_VALUES, format->channels));
+    uint32_t most =
+        emgc_min(EMGC_MAX_PACKET_SAMPLES, emgc_divide32(EMGC_MAX_PACKET_VALUES, format->channels));
     uint32_t ms = config->packet_ms ? config->packet_ms : DEFAULT_PACKET_MS;
     /* An epoch is the rate rounded, so 1000 ms at 1925.9 Hz has to hold one of 1926 frames. */
     uint32_t unit = 1000 * format->rate_den;
@@ -120,7 +120,7 @@ static emgc_status choose_packet_samples(emgc_encoder *e)
     }
     uint32_t granules = frames < most ? (uint32_t)frames : most;
     if (granule > 1) {
-        granules = (uint32_t)emgc_divide(granules, granule);
+        granules = emgc_divide32(granules, granule);
     }
     e->layout.packet_samples = emgc_max(granules, 1) * granule;
     return EMGC_OK;
@@ -172,7 +172,7 @@ EMGC_COLD static emgc_status resolve(emgc_encoder *e, const emgc_config *given)
     emgc_copy(&e->packet.format, format, sizeof *format);
     e->packet.format_tag = emgc_format_tag(format);
     e->packet.stream = config->stream;
-    e->stage_frames = emgc_max((uint32_t)emgc_divide(STAGE_VALUES, format->channels), 1);
+    e->stage_frames = emgc_max(emgc_divide32(STAGE_VALUES, format->channels), 1);
     return plan_mode(e);
 }
 
@@ -322,7 +322,7 @@ static emgc_status feed(emgc_encoder *e, const uint8_t *samples, size_t count, b
         uint32_t good = stage(e, samples, values, narrow);
         if (good < values) {
             status = EMGC_ERR_SAMPLE_RANGE;
-            frames = (uint32_t)emgc_divide(good, channels);
+            frames = emgc_divide32(good, channels);
             if (frames == 0) {
                 break;
             }

@@ -6,7 +6,7 @@
 
 #define TYPE_HAS_FORMAT 1U
 #define TYPE_EXACT 2U
-#define MAX_FORMAT_BYTES 12
+#define MAX_FORMAT_BYTES 15 /* even of a format that is out of range */
 #define MAX_LENGTH_BYTES 4
 #define CHECK_BYTES 2
 
@@ -47,14 +47,13 @@ EMGC_COLD emgc_status emgc_check_format(const emgc_format *format)
     return format->rate_num == 0 || format->rate_den > UINT16_MAX ? EMGC_ERR_RATE : EMGC_OK;
 }
 
-/* The masks keep even an unchecked format within MAX_FORMAT_BYTES. */
 EMGC_COLD static uint8_t *put_format(uint8_t *out, const emgc_format *format)
 {
     *out++ = (uint8_t)(EMGC_FORMAT_VERSION << 4 | (format->mode & 15));
     *out++ = (uint8_t)(format->is_unsigned << 7 | format->bits);
-    out = emgc_put_number(out, format->channels & 0x3FFFU);
+    out = emgc_put_number(out, format->channels);
     out = emgc_put_number(out, format->rate_num);
-    return emgc_put_number(out, format->rate_den ? format->rate_den & UINT16_MAX : 1);
+    return emgc_put_number(out, emgc_max(format->rate_den, 1));
 }
 
 EMGC_COLD uint8_t emgc_format_tag(const emgc_format *format)
@@ -238,6 +237,6 @@ bool emgc_packet_read(emgc_bytes raw, emgc_packet *packet)
 
 EMGC_COLD uint32_t emgc_epoch_samples(const emgc_format *format)
 {
-    uint32_t den = format->rate_den ? format->rate_den : 1;
+    uint32_t den = emgc_max(format->rate_den, 1);
     return emgc_max(1, (uint32_t)emgc_divide((uint64_t)format->rate_num + den / 2, den));
 }

@@ -43,16 +43,6 @@ EMGC_INLINE unsigned emgc_log2_above(uint32_t x, unsigned least)
 #endif
 }
 
-/* a / b, for b > 0. */
-#if defined(__ARM_ARCH_6M__)
-uint32_t emgc_divide32(uint32_t a, uint32_t b); /* an eighth of the size of the compiler's */
-#else
-EMGC_INLINE uint32_t emgc_divide32(uint32_t a, uint32_t b)
-{
-    return a / b;
-}
-#endif
-
 /* The nearest value that fits in `bits` (a constant) signed bits. */
 #if EMGC_KERNELS_DSP
 #define EMGC_SATURATE(x, bits) ((int32_t)__builtin_arm_ssat(x, bits))
