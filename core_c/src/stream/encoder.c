@@ -239,9 +239,7 @@ static void choose_format(emgc_encoder *e)
     if (packet->has_format) {
         e->since_format = 0;
     }
-    if (e->formats_due > 0) {
-        e->formats_due--;
-    }
+    e->formats_due /= 2; /* 2, 1, 0 */
 }
 
 static void advance(emgc_encoder *e)
@@ -385,7 +383,7 @@ EMGC_COLD emgc_status emgc_encoder_skip(emgc_encoder *encoder, uint64_t count, e
             close_packet(encoder, packet);
         }
         encoder->packet.index += count;
-        encoder->since_format = encoder->format_period + 1;
+        encoder->since_format = encoder->format_period;
         encoder->fresh = true;
         encoder->stated = false;
     }
