@@ -220,3 +220,70 @@ def test_junk_under_any_name_gets_a_message(suffix, tmp_path):
     (tmp_path / f"x{suffix}").write_bytes(np.random.default_rng(0).bytes(3000))
     with pytest.raises(InputError, match=f"x{suffix}: "):
         formats.read(tmp_path / f"x{suffix}", 1000)
+
+
+@pytest.mark.parametrize("counted", [0, 101])
+@pytest.mark.parametrize(
+    "way",
+    [
+        "PCM_16 FILE WAV",
+        "PCM_24 FILE WAVEX",
+        "PCM_16 BIG WAV",
+        "FLOAT FILE RF64",
+        "PCM_U8 FILE WAV",
+    ],
+)
+def test_a_wav_header_that_was_never_finished_loses_nothing(way, counted, counts, tmp_path):
+    whole, stale = tmp_path / "whole.wav", tmp_path / "stale.wav"
+    soundfile.write(whole, counts, 1000, *way.split())
+    soundfile.write(stale, counts[:counted], 1000, *way.split())
+    header = stale.read_bytes().index(b"data") + 8
+    stale.write_bytes(stale.read_bytes()[:header] + whole.read_bytes()[header:])
+    recording = formats.read(stale)
+    np.testing.assert_array_equal(recording.physical(), formats.read(whole).physical())
+    assert f"counts {counted} samples, and the {600 - counted} after" in recording.damage[0]
+    np.testing.assert_array_equal(
+        formats.open_all(stale)[0].read(90, 120), recording.samples[90:120]
+    )
+
+
+def test_a_flac_file_with_no_length_is_refused(counts, tmp_path):
+    with soundfile.SoundFile(tmp_path / "open.flac", "w", 1000, 3) as sound:
+        sound.write(np.tile(counts, (100, 1)))
+        (tmp_path / "x.flac").write_bytes((tmp_path / "open.flac").read_bytes())
+    with pytest.raises(InputError, match="never finished"):
+        formats.read(tmp_path / "x.flac")
+
+
+def test_an_aiff_header_that_was_never_finished_is_damage(counts, tmp_path):
+    path = tmp_path / "x.aiff"
+    soundfile.write(path, counts[:100], 1000)
+    path.write_bytes(path.read_bytes() + counts[100:].astype(">i2").tobytes())
+    assert "500 after them are left out; --dtype and --skip 54" in formats.read(path).damage[0]
+    np.testing.assert_array_equal(formats.read(path, 1000, 3, dtype=">i2", skip=54).samples, counts)
+
+
+@pytest.mark.parametrize("tail", [b"", b"note\x04\0\0\0text", b"TAG" + bytes(125), bytes(300)])
+def test_what_follows_the_samples_of_a_sound_wav_is_no_sample(tail, counts, tmp_path):
+    path = tmp_path / "x.wav"
+    soundfile.write(path, counts[:599, 0], 1000, "PCM_24")
+    path.write_bytes(path.read_bytes() + tail)
+    recording = formats.read(path)
+    assert (len(recording.samples), recording.damage) == (599, ())
+
+
+@pytest.mark.parametrize("key", ["dt", "interval"])
+def test_a_long_step_with_no_unit_needs_the_rate(key, counts, tmp_path):
+    savemat(tmp_path / "x.mat", {"emg": counts, key: 0.5})
+    with pytest.raises(OptionError, match=f"{key} is 0.5, in a unit.*--rate"):
+        formats.read(tmp_path / "x.mat")
+    assert formats.read(tmp_path / "x.mat", 2000).rate_hz == 2000
+    savemat(tmp_path / "x.mat", {"emg": counts, f"{key}_ms": 0.5})
+    assert formats.read(tmp_path / "x.mat").rate_hz == 2000
+
+
+def test_a_single_short_row_is_one_channel_with_a_note(counts, tmp_path, notes):
+    np.save(tmp_path / "x.npy", counts[:1])
+    assert formats.read(tmp_path / "x.npy", 1000).samples.shape == (3, 1)
+    assert "--channel-axis 1" in notes()
+    assert formats.read(tmp_path / "x.npy", 1000, channel_axis=1).samples.shape == (1, 3)

@@ -205,3 +205,18 @@ def test_force_writes_through_a_link_and_never_replaces_a_special_file(tmp_path)
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="not a regular"), atomic_output(tmp_path / "pipe", True):
         pass
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [Event(5, "go"), Event(200, "hold", 100), Event(201, "hold", 100)],
+        [Event(0, "a", 7), Event(0, "b"), Event(0, "c", 300), Event(9, "d", 1), Event(9, "e", 1)],
+        [Event(5, "tick"), Event(6, "tick")],
+    ],
+)
+def test_csv_keeps_the_duration_of_each_event(events, counts, tmp_path, notes):
+    formats.write(tmp_path / "x.csv", Recording(counts, 2048, events=events))
+    back = formats.read(tmp_path / "x.csv")
+    assert (list(back.events), back.damage) == (events, ())
+    assert "no signal" not in notes()

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from emgc import InputError, OptionError
@@ -161,12 +162,6 @@ def test_a_garbled_line_is_missing_and_counts_as_damage(line, told, read_text):
     )
 
 
-def test_a_last_line_that_was_cut_is_left_out(read_text):
-    (recording,) = read_text(PLAIN + "0.0200,1")
-    assert len(recording.samples) == ROWS
-    assert "line, 42, is cut short" in recording.damage[0]
-
-
 def test_rows_that_the_times_skip_are_gaps(read_text, notes):
     (recording,) = read_text(
         ["t,a,Marker"]
@@ -299,3 +294,73 @@ def test_mangled_tables_are_read_or_refused_and_never_crash(read_text):
             except (InputError, OptionError):
                 outcomes.add(False)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize(
+    ("line", "marks", "rate_hz"),
+    [
+        ("Sampling rate: 2,000 Hz", ",.", 2000),
+        ("Sampling rate: 1,925.93 Hz", ",.", 1925.93),
+        ("Sampling rate,2,048", ",.", 2048),
+        ('Sampling rate,"2,500"', ",.", 2500),
+        ("Sampling rate,50,100", ",.", 50),
+        ("# fs = 2,048 kHz", ",.", 2048),
+        ("Sampling rate: 2.000 Hz", ";,", 2000),
+        ("Sampling rate: 1.925,93 Hz", ";,", 1925.93),
+        ("Sampling rate: 2.048 kHz", ";,", 2048),
+        ("Sampling rate: 2 000 Hz", ";,", 2000),
+        ("Sampling rate: 2\u202f000 Hz", ";,", 2000),
+        ("Sampling rate: 2'000 Hz", ";.", 2000),
+        ("Sampled at 10 000 Hz", "\t.", 10000),
+        ("2,000 Hz\t2,000 Hz", "\t.", 2000),
+        ("Sampling rate: 1000,000 Hz", "\t,", 1000),
+        ("Sampling rate: 2.000 Hz", ",.", 2),
+        ("Sampling rate: 2,000 Hz", ";,", 2),
+    ],
+)
+def test_thousands_in_a_rate_and_a_note_for_a_slow_one(line, marks, rate_hz, read_text, notes):
+    table = [row.translate(str.maketrans(",.", marks)) for row in ["a,b", *BARE]]
+    (recording,) = read_text([line, *table])
+    assert recording.rate_hz == rate_hz
+    np.testing.assert_array_equal(recording.physical(), VALUES)
+    assert ("slow for EMG; --rate" in notes()) == (rate_hz == 2)
+
+
+@pytest.mark.parametrize(("width", "index"), [(1, True), (2, True), (2, False), (3, False)])
+def test_the_numbers_that_pandas_gives_columns_are_names(width, index, read_text):
+    values = np.tile(VALUES, 2)[:, :width]
+    (recording,) = read_text(pd.DataFrame(values).to_csv(index=index), rate_hz=1000)
+    assert [channel.name for channel in recording.channels] == list("012"[:width])
+    np.testing.assert_array_equal(recording.physical(), values)
+
+
+@pytest.mark.parametrize("values", [VALUES[:, :1], VALUES.astype(int)])
+def test_a_first_row_that_may_be_names_or_samples_is_told(values, read_text, notes):
+    content = pd.DataFrame(values).to_csv(index=False)
+    assert len(read_text(content, rate_hz=1000)[0].samples) == ROWS + 1
+    assert "--skip 1" in notes()
+    np.testing.assert_array_equal(read_text(content, rate_hz=1000, skip=1)[0].physical(), values)
+
+
+@pytest.mark.parametrize(("title", "keys"), [("channel", "ab"), ("Channel ID", "123"), ("m", "ab")])
+def test_a_row_for_each_channel_at_each_time_is_refused(title, keys, read_text):
+    rows = [f"{n / 1000},{key},{VALUES[n, 0]}" for n in range(ROWS) for key in keys]
+    with pytest.raises(InputError, match=f"different channels .{title}: .*pivot"):
+        read_text([f"time_s,{title},value", *rows])
+    (recording,) = read_text([f"time_s,{title},value", *rows[:: len(keys)]], channels="value")
+    np.testing.assert_array_equal(recording.physical()[:, 0], VALUES[:, 0])
+
+
+@pytest.mark.parametrize("block", [1 << 18, 50])
+@pytest.mark.parametrize("cut", range(2, len(DATA[-1]) + 1))
+def test_a_cut_anywhere_in_a_line_of_fixed_decimals_is_damage(cut, block, read_text, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK_CHARACTERS", block)
+    (recording,) = read_text(PLAIN[:-cut])
+    np.testing.assert_array_equal(recording.physical(), VALUES[:-1])
+    assert "line, 41, is cut short" in recording.damage[0]
+
+
+def test_a_last_line_that_may_have_been_cut_is_told(read_text, notes):
+    (recording,) = read_text("a,b\n5,-312\n7,-1", rate_hz=1000)
+    assert (recording.samples.tolist(), recording.damage) == ([[5, -312], [7, -1]], ())
+    assert "line, 3, has no line end" in notes()

@@ -56,6 +56,11 @@ def channel_axis(shape: Sequence[int], request: Request) -> int:
         )
     if rows > 1:
         request.note(f"read the {rows} x {columns} array as {rows} channels, one in each row")
+    elif columns <= MAX_CHANNELS:
+        request.note(
+            f"read the 1 x {columns} array as one channel; "
+            f"--channel-axis 1 makes it one sample of {columns} channels"
+        )
     return 0
 
 

@@ -11,6 +11,9 @@ from emgc.formats.selection import emg_first, select_channels, select_rate
 from emgc.formats.source import SYNTHETIC, Request, Source
 from emgc.recording import LazyRecording
 
+_SLOW_HZ = 50
+_WORDED = (Kind.TABLE, Kind.MATLAB, Kind.HDF5, Kind.NPZ)  # the rate has no field of its own
+
 
 def load_function(name: str) -> Any:
     """A format's module is imported when it is first needed, as some libraries are slow to load."""
@@ -24,6 +27,9 @@ def open_file(request: Request, kind: Kind | None = None) -> list[LazyRecording]
         check_input(request.path)
         kind = kind or detect(request)
         sources: list[Source] = load_function(kind.value)(request)
+        fastest = max((source.head.rate_hz for source in sources), default=_SLOW_HZ)
+        if kind in _WORDED and fastest < _SLOW_HZ and request.rate_hz is None:
+            request.note(f"its rate reads as {fastest:.10g} Hz, slow for EMG; --rate gives another")
         if kind is not Kind.EMGC:
             sources = emg_first(sources)
         if kind is not Kind.RAW:

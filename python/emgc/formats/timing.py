@@ -61,7 +61,7 @@ def timing(
     first = float(np.nan_to_num(times(0, 1)[0]))
     epoch = [u for u in (1, 1e-3, 1e-6, 1e-9) if _EPOCH_SECONDS[0] < first * u < _EPOCH_SECONDS[1]]
     known = stated or request.rate_hz
-    if unit is None and not (epoch or known) and not _likely(1 / pace.step):
+    if unit is None and not (epoch or known) and not is_likely(1 / pace.step):
         request.rate(None, f"{name} advances by {pace.step:.6g} a row, in a unit that is not given")
     guesses = [u for u in (1, 1e-3, 1e-6) if known and _agree(1 / (pace.step * u), known)]
     seconds = unit or (guesses or epoch or [1.0])[0]
@@ -103,7 +103,8 @@ def _finite(times: Times) -> Times:
     )
 
 
-def _likely(rate_hz: float) -> bool:
+def is_likely(rate_hz: float) -> bool:
+    """True for a rate that lets a step with no unit be taken as seconds."""
     return _LIKELY_HZ[0] * (1 - _AGREE) <= rate_hz <= _LIKELY_HZ[1]
 
 

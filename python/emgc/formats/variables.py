@@ -25,7 +25,7 @@ from emgc.formats.source import (
     timed_event,
 )
 from emgc.formats.table.cells import moment
-from emgc.formats.timing import Timing, timing
+from emgc.formats.timing import Timing, is_likely, timing
 from emgc.recording import Channel, Event, default_channels
 
 Variables = Mapping[str, Any]
@@ -232,8 +232,12 @@ class _Tree:
                 return [rate * (1000 if key.endswith("khz") else 1) for rate in rates]
         for key, value in self._near(path, vocab.INTERVAL_KEY.search):
             unit = self._texts(path, re.compile(f"{key} units?"), [1]) or [key]
-            seconds = vocab.time_unit(unit[0]) or (1.0 if key != "isi" else None)
+            stated = vocab.time_unit(unit[0])
+            seconds = stated or (1.0 if key != "isi" else None)
             if seconds and len(steps := _numbers(value, 1)) == 1 and steps[0] > 0:
+                if not stated and not is_likely(1 / steps[0]):
+                    cause = f"{key} is {steps[0]:.6g}, in a unit that is not given"
+                    return [self._request.rate(None, cause)]
                 return [float(f"{1 / (steps[0] * seconds):.12g}")]
         anywhere = {
             tuple(_numbers(value, 1))

@@ -37,6 +37,10 @@ INTERVAL_KEY = re.compile(r"(sampl(e|ing) (interval|period)|^interval|^delta x|^
 NAMES_KEY = re.compile(
     r"((channel|chan|ch|signal|column) ?)?(label|name|title)s?|channels|columns?|description"
 )
+CHANNEL_KEY = re.compile(
+    r"(channel|chan|ch|muscle|sensor|electrode|lead|variable)"
+    r"( ?(name|label|id|no|nr|number|index))?"
+)
 UNITS_KEY = re.compile(r"((channel|chan|ch|signal|measure|y) ?)?units?( ?(name|label)s?)?")
 
 

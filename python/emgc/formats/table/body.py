@@ -87,7 +87,8 @@ class Body:
         ]
         rows = Rows(text, layout, columns, request)
         for first, lines in text.blocks(layout.first_line):
-            if rows.settled and (values := self._parse_plain(lines)) is not None:
+            whole = rows.settled and lines[-1].endswith("\n")
+            if whole and (values := self._parse_plain(lines)) is not None:
                 self._add_plain(lines, values)
             elif chunk := rows.sort(first, lines, self.rows):
                 self._add(chunk)
@@ -201,7 +202,9 @@ class Body:
 
 
 def _has_labels(column: Column) -> bool:
-    return column.role is Role.EVENT or (column.role is None and vocab.is_event(column.name))
+    if column.role is None:
+        return vocab.is_event(column.name)
+    return column.role in (Role.EVENT, Role.DURATION)
 
 
 def _clocks(tally: Tally, texts: Sequence[str], lines: list[int]) -> Floats:

@@ -14,7 +14,9 @@ from emgc.formats.table.cells import VALUES, Kind
 from emgc.formats.table.layout import COMMENT, SPACES, Layout, Row, counts_up, split_line
 
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
-_RATE = re.compile(rf"({_NUMBER}) ?(k?)(?:hz|sps|samples/s(?:ec)?)\b", re.IGNORECASE)
+_GROUPED = r"(?P<thousands>[1-9]\d?)(?P<group>[,. '\u2019])(?P<rest>\d{3}(?:[.,]\d+)?)(?![\deE])"
+_SPLIT_RATE = re.compile(r"([:=] *\d\d?(?=,\d{3}\b)|\b\d\d?(?=,0\d\d\b)),")  # by its own comma
+_RATE = re.compile(rf"({_GROUPED}|{_NUMBER}) ?(k?)(?:hz|sps|samples/s(?:ec)?)\b", re.IGNORECASE)
 _PERIOD = re.compile(rf"({_NUMBER}) ?([a-zµ]+)/sample", re.IGNORECASE)
 _FILTER = re.compile(r"filter|pass|notch|cut|band|mains|line", re.IGNORECASE)
 _PAIR = re.compile(rf"([^:=]*?[^\W\d][^:=\d]*?)(?:\s*[:=]+\s*(.*)|\s+({_NUMBER}.*))")
@@ -25,7 +27,7 @@ _KEPT_CHARACTERS = 4096
 class Role(Enum):
     """What a column is for."""
 
-    SIGNAL, SPARE, TIME, EVENT, IGNORED = range(5)
+    SIGNAL, SPARE, TIME, EVENT, DURATION, IGNORED = range(6)
 
 
 @dataclass
@@ -72,7 +74,7 @@ def read_header(layout: Layout) -> Header:
         for column, name in zip(columns, rows[named], strict=False):
             column.name, column.unit = name, vocab.unit_in(name.rstrip(":"))
     for index in range(len(rows))[-_COLUMN_ROWS:]:
-        if index != named and _annotate(columns, rows[index][: len(columns)]):
+        if index != named and _annotate(columns, rows[index][: len(columns)], layout.mark):
             used.add(index)
     if named is not None:
         used |= _qualify(columns, rows[:named])
@@ -81,7 +83,7 @@ def read_header(layout: Layout) -> Header:
     rest = [index for index in range(len(rows)) if index not in used]
     header = Header(columns, [lines[index].rstrip(layout.separator) for index in rest])
     pairs = list(_pairs([rows[index] for index in rest], layout.separator))
-    header.rate_hz = _stated_rate(pairs, header.preamble, layout.separator)
+    header.rate_hz = _stated_rate(pairs, header.preamble, layout.mark)
     header.start_time = _start_time(pairs)
     _apply_lists(columns, pairs)
     return header
@@ -91,11 +93,13 @@ def _cells(line: str, layout: Layout) -> Row:
     comment = COMMENT.match(line)
     if comment and not line[comment.end() :].startswith(layout.separator):
         line = line[comment.end() :]
+    if layout.separator == "," and re.search(r"(?i)rate|freq|hz|\bfs\b", line):
+        line = _SPLIT_RATE.sub("\\1\1", line)
     if layout.separator != SPACES:
         row = split_line(line, layout.separator)
     elif len(row := re.split(r"\t|\s\s+", line.strip())) != len(layout.kinds):
         row = split_line(re.sub(r"\s+(?=[(\[])", "\0", line), SPACES)
-    return [cell.replace("\0", " ") for cell in row]
+    return [cell.replace("\0", " ").replace("\1", ",") for cell in row]
 
 
 def _filled(row: Row) -> list[str]:
@@ -138,11 +142,11 @@ def _name_row(lines: Sequence[str], rows: Sequence[Row], kinds: Sequence[Kind]) 
     return fallback
 
 
-def _annotate(columns: Sequence[Column], row: Row) -> bool:
+def _annotate(columns: Sequence[Column], row: Row, mark: str) -> bool:
     """Take a row of rates or of units, if that is what it is."""
     if _is_rates(row) and len(row) > 1:
         for column, cell in zip(columns, row, strict=False):
-            column.rate_hz = _hertz(cell, ";")
+            column.rate_hz = _hertz(cell, mark)
         return True
     if _is_units(row):
         for column, cell in zip(columns, row, strict=False):
@@ -199,40 +203,44 @@ def _pairs(rows: Sequence[Row], separator: str) -> Iterator[tuple[str, Row]]:
                 yield vocab.words(cell), _filled(below[position : position + 1])
 
 
-def _quantity(text: str, separator: str) -> tuple[float, str] | None:
-    """The number that a text starts with, and the word after it."""
-    match = re.match(rf"({_NUMBER}) ?([^\W\d]*)", text.strip(' "'))
+def _quantity(text: str, marks: str = ".,") -> tuple[float, str] | None:
+    """The number that a text starts with, and the word after it. `marks` set off no thousands."""
+    text = text.strip(' "').replace("\u202f", " ").replace("\u2009", " ")
+    grouped = re.match(_GROUPED, text)
+    if grouped and (grouped["group"] not in marks or not grouped["rest"].isdecimal()):
+        text = grouped["thousands"] + text[grouped.start("rest") :]
+    match = re.match(rf"({_NUMBER}) ?([^\W\d]*)", text)
     if not match:
         return None
-    grouped = re.fullmatch(r"[1-9]\d?,\d{3}", match[1]) and separator != ";"
-    value = float(match[1].replace(",", "" if grouped else "."))
+    value = float(match[1].replace(",", "."))
     return (value, match[2]) if value > 0 else None
 
 
-def _hertz(text: str, separator: str, key: str = "") -> float | None:
-    found = _quantity(text, separator)
-    return found and found[0] * (1000 if "khz" in f"{key} {found[1]}".lower() else 1)
+def _hertz(text: str, mark: str, key: str = "") -> float | None:
+    found = _quantity(text)
+    if found and "khz" in f"{key} {found[1]}".lower():
+        return 1000 * found[0]
+    found = _quantity(text, mark)
+    return found and found[0]
 
 
-def _stated_rate(
-    pairs: Sequence[tuple[str, Row]], lines: Sequence[str], separator: str
-) -> float | None:
+def _stated_rate(pairs: Sequence[tuple[str, Row]], lines: Sequence[str], mark: str) -> float | None:
     """The rate of the whole table, from the surest kind of statement, if those agree."""
     explicit: set[float | None] = set()
     implied: set[float | None] = set()
     periods: set[float | None] = set()
     for key, values in pairs:
         if values and vocab.RATE_KEY.search(key):
-            (explicit if "sampl" in key else implied).add(_hertz(values[0], separator, key))
+            (explicit if "sampl" in key else implied).add(_hertz(values[0], mark, key))
         elif values and vocab.INTERVAL_KEY.search(key):
-            found = _quantity(values[0], ";")
+            found = _quantity(values[0])
             if found and (unit := vocab.time_unit(found[1] or key)):
                 periods.add(1 / (found[0] * unit))
     for match in _PERIOD.finditer("\n".join(lines)):
-        if (found := _quantity(match[1], ";")) and (unit := vocab.time_unit(match[2])):
+        if (found := _quantity(match[1])) and (unit := vocab.time_unit(match[2])):
             periods.add(1 / (found[0] * unit))
     bare = {
-        _hertz(match[0], separator)
+        _hertz(match[0], mark)
         for line in lines
         if not _FILTER.search(line)
         for match in _RATE.finditer(line)

@@ -40,6 +40,8 @@ class Layout:
         What each column mostly holds.
     sample
         The first rows of data.
+    mark
+        The decimal mark that they show, or else the one that goes with the separator.
     """
 
     separator: str
@@ -47,6 +49,7 @@ class Layout:
     first_line: int
     kinds: list[Kind]
     sample: list[Row]
+    mark: str
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
@@ -83,9 +86,17 @@ def find_layout(text: Text, request: Request) -> Layout:
     kinds = _column_kinds(rows[start:stop])
     while start < stop - 1 and _is_heading(rows[start], rows[start + 1], kinds):
         start += 1
-    if _is_numbering(rows[start:stop]) and not any(len(row) > 1 for row in rows[:start]):
-        request.note("the first row counts up by one, so it is taken as the names of the columns")
-        start += 1
+    if _is_numbering(rows[start]) and not any(len(row) > 1 for row in rows[:start]):
+        if _stands_out(rows[start], rows[start + 1 : stop]):
+            request.note(
+                "the first row counts up by one, so it is taken as the names of the columns"
+            )
+            start += 1
+        elif not start and not request.skip:
+            request.note(
+                f"the first row, {' '.join(rows[0][:8])}, is read as samples; "
+                "if it numbers the columns, give --skip 1"
+            )
     while start and _is_empty_data(rows[start - 1], kinds):
         start -= 1
     above = [
@@ -94,7 +105,10 @@ def find_layout(text: Text, request: Request) -> Layout:
         if any(cell.strip() for cell in row)
     ]
     sample = rows[start:stop]
-    return Layout(separator, above, request.skip + ends[start][0], _column_kinds(sample), sample)
+    mark = request.decimal or cells.shown_mark(cell for row in sample for cell in row)
+    mark = mark or ("," if separator == ";" else ".")
+    first_line = request.skip + ends[start][0]
+    return Layout(separator, above, first_line, _column_kinds(sample), sample, mark)
 
 
 def _rows(lines: Sequence[str], separator: str) -> tuple[list[tuple[int, int]], list[Row]]:
@@ -213,11 +227,20 @@ def counts_up(row: Sequence[str]) -> bool:
     return all(b - a == 1 for a, b in pairwise(numbers))
 
 
-def _is_numbering(rows: Sequence[Row]) -> bool:
-    """True if the first row is ``0,1,2``, as pandas names columns, and the next is nothing like."""
-    first = [cell.strip() for cell in rows[0] if cell.strip()]
-    numbered = len(first) > 2 and first[0] in ("0", "1") and all(map(str.isdecimal, first))
-    return numbered and len(rows) > 1 and counts_up(first) and not counts_up(rows[1])
+def _is_numbering(row: Row) -> bool:
+    """True for ``0,1,2``, as pandas names columns."""
+    names = [cell.strip() for cell in row if cell.strip()]
+    return names[:1] in (["0"], ["1"]) and all(map(str.isdecimal, names)) and counts_up(names)
+
+
+def _stands_out(numbering: Row, below: Sequence[Row]) -> bool:
+    """True if the rows below are so unlike it that it can hardly be one of them."""
+    width = sum(bool(cell.strip()) for cell in numbering)
+    if not below or (width > 2 and not counts_up(below[0])):
+        return bool(below)
+    if not numbering[0].strip():  # over the index
+        return all(row[0].strip() for row in below)
+    return width > 1 and not any(cell.strip(" -").isdecimal() for row in below for cell in row)
 
 
 def _is_empty_data(row: Row, kinds: Sequence[Kind]) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
@@ -105,6 +106,7 @@ class _Table:
         if not self.having(Role.SIGNAL):
             found = listed(map(self.title, range(len(self.columns))))
             raise InputError(f"none of its columns holds a signal: {found}")
+        self.refuse_long()
         self.report()
         groups: dict[_Axis, list[int]] = {}
         for index in signals:
@@ -122,6 +124,25 @@ class _Table:
             self.source(axis, group, [names.get(index) or self.title(index) for index in group])
             for axis, group in groups.items()
         ]
+
+    def refuse_long(self) -> None:
+        """A row for each channel at each time would be read as one channel of all their values."""
+        rows = [row for row in self.layout.sample if len(row) >= len(self.layout.kinds)]
+        columns = list(zip(*rows, strict=False))[: len(self.layout.kinds)]
+        clocks = [columns[index] for index in self.having(Role.TIME) if index < len(columns)]
+        for index, keys in enumerate(columns):
+            count, worded = len(set(keys)), self.columns[index].kind is Kind.TEXT
+            repeats = keys[count:]
+            in_turn = len(repeats) >= min(count, _CONVINCING_ROWS) and repeats == keys[:-count]
+            if vocab.CHANNEL_KEY.fullmatch(vocab.words(self.columns[index].name)):
+                long = worded or (in_turn and self.having(Role.SIGNAL) != [index])
+            else:
+                long = worded and in_turn and any(len(set(c[:count])) == 1 for c in clocks)
+            if long and len({key.strip() for key in keys} - {"", self.title(index)}) > 1:
+                raise InputError(
+                    f"its rows belong to different channels ({self.title(index)}: "
+                    f"{listed(map(self.text.clean, keys), 4)}): pivot it to a column for each"
+                )
 
     def report(self) -> None:
         """Tell which columns are no channels, and count cells that are no numbers as damage."""
@@ -238,13 +259,27 @@ class _Table:
             run = np.searchsorted(rows, row, "right") - 1
             return int(row - rows[run] + places[run]) // axis.stride
 
+        stated = self.durations(axis.timing.rate_hz)
+        if self.having(Role.DURATION):  # then equal cells in a row are events of their own
+            runs = [(row, row + 1, text) for a, b, text in runs for row in range(a, b)]
         events = []
         for start, stop, text in sorted(runs):
             duration = place(stop - 1) + 1 - place(start) if stop > start + 1 else 0
             text = self.text.clean(text)
-            for part in text.removeprefix("'").split(" | ") if self.header.escaped else [text]:
-                events.append(Event(place(start), part, duration))
+            parts = text.removeprefix("'").split(" | ") if self.header.escaped else [text]
+            durations = cycle(stated.get(start, [duration]))
+            events += [Event(place(start), part, next(durations)) for part in parts]
         return events
+
+    def durations(self, rate_hz: float) -> dict[int, list[int]]:
+        """In samples, for each row that states them: one for all its events, or one for each."""
+        found: dict[int, list[int]] = {}
+        for index in self.having(Role.DURATION):
+            for start, stop, text in self.tallies[index].labels or []:
+                seconds = [cells.number(part, self.layout.mark) or 0 for part in text.split("|")]
+                samples = [round(s * rate_hz) if 0 < s * rate_hz < math.inf else 0 for s in seconds]
+                found |= dict.fromkeys(range(start, stop), samples)
+        return found
 
 
 def _counts(steps: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Sort the lines below the header into rows of data and all else that files have there."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from emgc.formats.table.text import Text
 Numbered = tuple[int, Row]  # with its line, counting from 1
 
 _COMMENT_ROW = ["#"]
+_CONVINCING_ROWS = 8
 
 
 @dataclass
@@ -74,8 +76,9 @@ class Rows:
             ):
                 raise InputError(f"line {first + before + 1} opens a quote and does not close it")
             before = offset
+            whole = lines[offset - 1].endswith("\n")
             plain = len(row) == self._width and row[lead][-1:].isdigit() and row[0][:1] <= "9"
-            if not plain and not self._is_data(row, line, lines[offset - 1].endswith("\n")):
+            if not (plain and whole) and not self._is_data(row, line, whole):
                 if self.ended:
                     break
                 continue
@@ -95,11 +98,25 @@ class Rows:
                 self._leave_rest(line)
             else:
                 self._worded.add(line)
-        elif len(row) < len(self._layout.kinds) and not whole:
+        elif not whole and self._is_cut(row):
             self.damage.append(f"the last line, {line}, is cut short and is left out")
         else:
+            if not whole and len(row) - 1 in self._valued:
+                self._request.note(
+                    f"the last line, {line}, has no line end: if the file was cut there, "
+                    "its last value may be wrong"
+                )
             return True
         return False
+
+    def _is_cut(self, row: Row) -> bool:
+        """True if it lacks cells, or its last lacks decimals that all the first rows have."""
+        width = len(self._layout.kinds)
+        if len(row) != width:
+            return len(row) < width
+        above = [_decimals(r[-1]) for r in self._layout.sample[:-1] if len(r) == width]
+        fixed = len(above) >= _CONVINCING_ROWS and len(set(above)) == 1
+        return fixed and cells.kind(row[-1]) is not Kind.MISSING and _decimals(row[-1]) < above[0]
 
     def _is_words(self, row: Row) -> bool:
         """True for a line such as ``Paused`` or ``Total,12,34``; not for one with a bad cell."""
@@ -154,3 +171,9 @@ class Rows:
         ):
             if lines.count:
                 self._request.note(f"{lines} {what}")
+
+
+def _decimals(cell: str) -> int:
+    """The length of a number from its decimal mark on, with any exponent."""
+    match = re.search(r"[.,][-+\deE]*$", cell.strip())
+    return len(match[0]) if match else 0

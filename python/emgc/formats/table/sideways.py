@@ -35,4 +35,6 @@ def read_sideways(text: Text, separator: str, request: Request) -> Source:
         table[: len(samples), column] = samples
     rate_hz = request.rate(None, "a table with a channel in each row does not give its rate")
     request.note(f"read as {len(rows)} channels, one in each row")
+    if len({len(samples) for samples in rows}) > 1:
+        request.note("the rows differ in length, so the shorter ones end in missing values")
     return array_source(describe(rate_hz, channels), table)

@@ -26,7 +26,7 @@ def _emgc(header: Header) -> None:
     if header.preamble or header.columns[0].name != TIME_COLUMN:
         return
     header.escaped = True
-    roles = {TIME_COLUMN: Role.TIME, EVENT_COLUMN: Role.EVENT, DURATION_COLUMN: Role.IGNORED}
+    roles = {TIME_COLUMN: Role.TIME, EVENT_COLUMN: Role.EVENT, DURATION_COLUMN: Role.DURATION}
     for column in header.columns:
         column.role = roles.get(column.name)
         if column.kind is Kind.BLANK and column.name and not vocab.is_event(column.name):

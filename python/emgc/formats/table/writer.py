@@ -79,14 +79,18 @@ def _texts(values: Floats) -> list[str]:
 
 
 def _event_cells(streams: Sequence[LazyRecording]) -> dict[int, list[str]]:
-    """For each row that has events: their texts, and their longest duration if they have one."""
+    """For each row that has events: their texts, and their durations if those are needed."""
     rate_hz, length = streams[0].head.rate_hz, streams[0].length
     rows: dict[int, list[Annotation]] = defaultdict(list)
     for event in annotations(streams):
         rows[max(0, min(round(event[0] * rate_hz), length - 1))].append(event)
-    found = {}
+    found: dict[int, list[str]] = {}
     for row, events in rows.items():
-        longest = max(duration or 0 for _, duration, _ in events)
+        durations = [repr(float(duration or 0)) for _, duration, _ in events]
         found[row] = [as_text(" | ".join(text for _, _, text in events))]
-        found[row] += [repr(float(longest))] if longest else []
+        repeated = found.get(row - 1, [])[:1] == found[row]  # it would read as one long event
+        if len(set(durations)) > 1:
+            found[row].append(" | ".join(durations))
+        elif events[0][1] or repeated:
+            found[row].append(durations[0])
     return found
