@@ -122,7 +122,7 @@ class Options:
     profile, profile_q, profile_l, profile_alpha, profile_beta
         Wavelet mode: ``"ath"`` or ``"ald"``, and those of its parameters not to be searched for.
     order, moment_error
-        Spectrum mode: the model's order, and the error in its moments, in percent, that makes it rise.
+        Spectrum mode: the model's order, and the percent error in its moments that raises it.
     acelp_rate
         ``"low"``, ``"normal"`` or ``"high"``.
     depth, sort
