@@ -27,7 +27,7 @@ def encode(signal: Floats, budget: int) -> bytes:
         if sum(map(len, bits)) >= room:
             break
         symbols = _dominant_pass(coefficients, threshold)
-        bits.append(np.column_stack([symbols >> 1, symbols & 1]).ravel())
+        bits.append(np.column_stack([symbols >> 1, symbols & 1]).ravel().astype(np.uint8))
         refined = magnitudes[magnitudes >= threshold]
         bits.append((refined // (threshold / 2) % 2).astype(np.uint8))
     return pack_floats(first) + np.packbits(np.concatenate(bits)[:room]).tobytes()

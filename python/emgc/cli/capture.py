@@ -19,6 +19,7 @@ from emgc.capture.keys import watching_keys
 from emgc.capture.port import describe_ports
 from emgc.capture.session import NETWORK_RECONNECT_S, TIMEOUT_S
 from emgc.cli.common import DAMAGED, DONE, add_codec_options, codec_options
+from emgc.cli.inputs import protect_inputs
 from emgc.errors import DeviceError, OptionError
 from emgc.protocol import BAUD
 
@@ -59,6 +60,8 @@ def run(args: argparse.Namespace) -> int:
         if args.output:
             raise OptionError("name the port to record from")
         return DONE
+    if args.output:
+        protect_inputs([args.grid], [args.output])
     same_name = ("force", "seconds", "baud", "dtr", "rts", "listen", "timeout", "reconnect")
     capture = Capture(
         args.port,

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from scipy.io import loadmat, savemat
@@ -93,7 +93,7 @@ def write_mat(file: BinaryIO, streams: Sequence[LazyRecording]) -> None:
         small["event_onset_s"] = [float(onset) for onset, _, _ in events]
         small["event_duration_s"] = [float(duration or 0) for _, duration, _ in events]
         small["event_text"] = np.array([text for _, _, text in events], object)
-    savemat(file, small)  # type: ignore[arg-type]  # it takes an open file too
+    savemat(cast(Any, file), small)  # older stubs do not know that it takes an open file
     for suffix, stream in zip(suffixes, streams, strict=True):
         _append_matrix(file, f"data{suffix}", stream)
 
