@@ -40,7 +40,7 @@ class Block:
 
     @property
     def features(self) -> Features | None:
-        """In spectrum mode, those of the packet's whole epochs; `samples` is then only noise."""
+        """In spectrum mode, those of the packet's epochs, of which the last may be short."""
         if self.format.mode != "spectrum":
             return None
         values = decode_features(self.packet, self.format)

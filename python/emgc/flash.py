@@ -50,7 +50,7 @@ RECIPES = {
                 *("-c", "program {{{}}} verify reset exit 0x08000000"),
             ),
             "pip install pyocd, then pyocd pack install stm32f411retx": (
-                *("pyocd", "load", "--target", "stm32f411retx", "{}"),
+                *("pyocd", "load", "--no-wait", "--target", "stm32f411retx", "{}"),
             ),
         },
     ),

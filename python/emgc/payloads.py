@@ -34,14 +34,13 @@ def decode_samples(packet: Packet, format: Format) -> NDArray[np.int32]:
 
 
 def decode_features(packet: Packet, format: Format) -> Floats:
-    """A spectrum packet's whole epochs, as FEATURE_NAMES x epochs x channels."""
+    """A spectrum packet's FEATURE_NAMES x epochs x channels. The last epoch may be short."""
     check_count(packet, format)
-    whole = packet.count // epoch_samples(format.rate_hz)
-    entries = ffi.new("emgc_features[]", (whole + 1) * format.channels)
+    epochs = -(-packet.count // epoch_samples(format.rate_hz))
+    entries = ffi.new("emgc_features[]", epochs * format.channels)
     _run(lib.emgc_decode_features, packet, format, entries)
-    wanted = entries[0 : whole * format.channels]
-    values = [[getattr(entry, name) for entry in wanted] for name in _FEATURE_FIELDS.values()]
-    return np.array(values, np.float64).reshape(len(values), whole, format.channels) / 65536
+    values = [[getattr(entry, name) for entry in entries] for name in _FEATURE_FIELDS.values()]
+    return np.array(values, np.float64).reshape(len(values), epochs, format.channels) / 65536
 
 
 def check_count(packet: Packet, format: Format) -> None:

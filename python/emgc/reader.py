@@ -141,19 +141,20 @@ class _TrackReader:
         return out
 
     def features(self, head: Recording) -> Features:
-        """After a gap the stream's epochs may be off the 1 s grid; each takes the nearest row."""
+        """After a gap the models may be off the 1 s grid; a row takes the one at its middle."""
         track = self._track
         size = epoch_samples(track.format.rate_hz)
         rows = track.length // size
         if rows * track.format.channels > _MAX_EPOCH_VALUES:
             raise StreamError(f"the stream claims {rows:,} epochs, too many to hold as features")
         table = np.full((len(FEATURE_NAMES), rows, track.format.channels), np.nan)
-        for n, start in enumerate(track.starts):
-            row = (start + size // 2) // size
-            values = decode_features(self._packet(n), track.format)[:, : max(0, rows - row)]
-            table[:, row : row + values.shape[1]] = values
+        middles = np.arange(rows) * size + size // 2
+        for n, span in enumerate(zip(track.starts, track.stops, strict=True)):
+            first, last = np.searchsorted(middles, span)
+            values = decode_features(self._packet(n), track.format)
+            table[:, first:last] = values[:, (middles[first:last] - span[0]) // size]
         for column, channel in enumerate(head.channels):
-            for start, stop in channel.missing:
+            for start, stop in (*head.gaps, *channel.missing):
                 table[:, start // size : -(-stop // size), column] = np.nan
         return Features(**dict(zip(FEATURE_NAMES, table, strict=True)))
 

@@ -60,7 +60,7 @@ def test_it_does_not_guess_between_two_boards(run, tmp_path):
         ("pico", "picotool", "load --verify --execute emgc.uf2"),
         ("nucleo-f411re", "st-flash", "--reset write emgc.bin 0x08000000"),
         ("nucleo-f411re", "openocd", "emgc.bin} verify reset exit 0x08000000"),
-        ("nucleo-f411re", "pyocd", "load --target stm32f411retx emgc.bin"),
+        ("nucleo-f411re", "pyocd", "load --no-wait --target stm32f411retx emgc.bin"),
     ],
 )
 def test_with_no_drive_it_uses_the_tool_that_is_there(run, tmp_path, board, name, expected):

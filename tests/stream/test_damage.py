@@ -68,6 +68,15 @@ def test_a_gap_of_hours_is_measured_exactly():
     assert [block.lost for block in emgc.Decoder().push(data)] == [0, 0, lost, 5]
 
 
+def test_model_features_keep_their_seconds_across_a_gap():
+    loudness = np.repeat([1, 2, 3, 4, 5, 6, 7], 1000)
+    x = np.round(100 * loudness * np.sin(np.arange(7000))).astype(int)
+    encoder = emgc.Encoder(1000, 1, mode="spectrum")
+    data = encoder.push(x[:2000]) + encoder.skip(1100) + encoder.push(x[3100:]) + encoder.flush()
+    rms = emgc.decode(data).features.rms[:, 0] / (100 / np.sqrt(2))
+    assert np.allclose(rms, [1, 2, np.nan, np.nan, 5.1, 6.1, 7], atol=0.1, equal_nan=True)
+
+
 def test_unknown_packets_are_skipped_without_complaint():
     back = emgc.decode(write_packet(13, 0, 9, b"?") + write_packet(15, 7, 0, b"?").join(PACKETS))
     assert np.array_equal(back.samples, X)
