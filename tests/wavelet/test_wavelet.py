@@ -107,6 +107,13 @@ def test_the_search_uses_the_budget(profile, effort, least):
     assert least < len(data) / (x.size * 2 * 0.15) <= 1
 
 
+@pytest.mark.parametrize("profile", ["ath", "ald"])
+def test_full_scale_noise_at_a_low_rate_keeps_its_lower_sub_bands(profile):
+    x = hostile("noise", 4096, 2, bits=8)
+    data = emgc.encode(x, 1000, bits=8, mode="wavelet", cf=80, profile=profile)
+    assert np.std(emgc.decode(data).samples - x) < 0.65 * np.std(x)
+
+
 def test_the_search_keeps_the_parameters_that_are_given():
     data = emgc.encode(X, 2000, mode="wavelet", cf=85, profile="ald", profile_l=2)
     bits = model_decode(data)[1][0]

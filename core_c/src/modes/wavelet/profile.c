@@ -51,7 +51,7 @@ EMGC_COLD void emgc_wavelet_allocate(const emgc_wavelet_curve *curve, uint32_t q
         int32_t bits_q21 = options->profile == EMGC_PROFILE_ALD
                                ? (int32_t)(q_q5 << 16) - (int32_t)(fall_q5 * m * 4370)
                                : (int32_t)(q_q5 * curve->share_q16[m]);
-        most = emgc_min(most, (uint32_t)(bits_q21 + (1 << 21) - 1) >> 21);
+        most = 2 * m < q_q5 ? emgc_min(most, (uint32_t)(bits_q21 + (1 << 21) - 1) >> 21) : 0;
         bits[m] = (uint8_t)most;
     }
 }

@@ -28,7 +28,9 @@ unsigned emgc_wavelet_shapes(const emgc_config *config);
 void emgc_wavelet_shape(emgc_wavelet_curve *curve, const emgc_wavelet_options *options,
                         unsigned shape);
 
-/* The bits never rise with m, never fall as Q rises, and are all 0 for a Q of 0. */
+/* The bits never rise with m, and never fall as Q rises. Below a Q of 1, sub-bands are left out
+ * from the top down, until none is left at 0: one bit for each can be too much for a loud signal.
+ */
 void emgc_wavelet_allocate(const emgc_wavelet_curve *curve, uint32_t q_q5,
                            uint8_t bits[WAVELET_BANDS]);
 
