@@ -25,6 +25,11 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
+def batch_frames(frames: int, channels: int) -> int:
+    """How many of `frames` make one task: enough to dwarf the handover, and to leave many tasks."""
+    return min(max(frames * channels // 32, 1 << 14), 1 << 18) // channels
+
+
 def encode_batches(engines: Sequence[Engine], batches: Iterable[list[Piece]]) -> Iterator[bytes]:
     """Each batch's packets, in order. The engines take turns, and pass over the others' share."""
     if len(engines) == 1:

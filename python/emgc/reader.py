@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from emgc.errors import EmgcWarning, InputError, OptionError, StreamError
 from emgc.packets import Bytes, Packet, Parser
-from emgc.parallel import thread_count
+from emgc.parallel import batch_frames, thread_count
 from emgc.payloads import FEATURE_NAMES, decode_features, decode_samples
 from emgc.recording import Features, LazyRecording, Recording, auxiliary, epoch_samples
 from emgc.scan import Track, scan
@@ -23,7 +23,6 @@ from emgc.scan import Track, scan
 Source = Bytes | os.PathLike[str] | str
 
 _PIECE_BYTES = 1 << 20
-_BATCH_VALUES = 1 << 15
 _MAX_EPOCH_VALUES = 1 << 26
 
 
@@ -128,7 +127,7 @@ class _TrackReader:
                     ahead[n] = samples
 
         longest = max((track.stops[n] - track.starts[n] for n in range(first, last)), default=1)
-        step = max(1, _BATCH_VALUES // (longest * track.format.channels))
+        step = max(1, batch_frames(stop - start, track.format.channels) // longest)
         batches = [range(n, min(n + step, last)) for n in range(first, last, step)]
         if self._threads > 1 and len(batches) > 1:
             with ThreadPoolExecutor(self._threads) as pool:

@@ -11,11 +11,10 @@ from emgc.description import pack_description
 from emgc.engines import checked_frames, make_engine
 from emgc.errors import InputError, OptionError, TargetError
 from emgc.options import Options
-from emgc.parallel import Piece, encode_batches, thread_count
+from emgc.parallel import Piece, batch_frames, encode_batches, thread_count
 from emgc.recording import LazyRecording, Recording, Span
 from emgc.streams import StreamJob, plan_streams
 
-_BATCH_VALUES = 1 << 15
 _REPEAT_SHARE = 50  # the description is repeated at the end if that adds at most 1/50
 
 
@@ -105,7 +104,7 @@ def _encode_stream(job: StreamJob, threads: int) -> Iterator[tuple[float, int, b
     format, length = job.config.format, job.source.length
     engines = [make_engine(job.config, job.options)]
     plan = engines[0].plan
-    batches = list(_batches(job.cuts(plan.packet_samples), _BATCH_VALUES // format.channels))
+    batches = list(_batches(job.cuts(plan.packet_samples), batch_frames(length, format.channels)))
     while len(engines) < min(threads, len(batches)) and not plan.sequential:
         engines.append(make_engine(job.config, job.options))
 
