@@ -10,6 +10,10 @@
 #define PROBED_PART 8U
 #define MIN_PROBED 64U /* frames */
 
+/* Spare samples after each channel on a PC. Channels a power of two apart would all fall in one set
+ * of its cache, and a frame touches every one. */
+#define SKEW (UINTPTR_MAX > UINT32_MAX ? 32U : 0U)
+
 typedef struct transform_state {
     emgc_transform_job job;
     emgc_config exact_config; /* the user's, less the target: for the lossless coder */
@@ -63,7 +67,7 @@ void emgc_transform_load(const emgc_transform_job *job, unsigned channel, uint32
 static void plan_exact(const transform_state *s, uint32_t budget, emgc_layout *exact)
 {
     emgc_zero(exact, sizeof *exact);
-    exact->packet_samples = s->job.stride;
+    exact->packet_samples = s->job.stride - SKEW;
     exact->budget_bytes = budget;
     emgc_lossless_mode.plan(&s->exact_config, exact);
 }
@@ -77,7 +81,7 @@ EMGC_COLD static uint32_t lay_out(transform_state *s, const emgc_transform *tran
     uint32_t frames = layout->packet_samples;
     s->transform = transform;
     s->job.config = config;
-    s->job.stride = frames;
+    s->job.stride = frames + SKEW;
     s->stage_frames = emgc_max(emgc_divide32(STAGE_VALUES, channels), 1);
     emgc_copy(&s->exact_config, config, sizeof *config);
     s->exact_config.format.mode = EMGC_MODE_LOSSLESS;
@@ -89,7 +93,8 @@ EMGC_COLD static uint32_t lay_out(transform_state *s, const emgc_transform *tran
     size_t exact_work = exact.state_bytes + (layout->budget_bytes ? 0 : exact.payload_bytes);
 
     emgc_take(arena, sizeof *s);
-    s->job.samples = s->samples = emgc_take(arena, channels * frames * (is_narrow(config) ? 2 : 4));
+    s->samples = emgc_take(arena, channels * s->job.stride * (is_narrow(config) ? 2 : 4));
+    s->job.samples = s->samples;
     s->stage = emgc_take(arena, sizeof(int32_t) * emgc_max(STAGE_VALUES, channels));
     s->work = emgc_take(arena, work > exact_work ? work : exact_work);
     s->kept = emgc_take(arena, transform->kept_size(config, frames));
