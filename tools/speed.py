@@ -112,11 +112,16 @@ def peer_jobs(signal: Signal, folder: Path) -> tuple[Job, Job, Job]:
 
 
 def against_peers(signal: Signal, rounds: int) -> Iterator[Row]:
-    names = ("lossless, encode", "lossless, decode", "waveform, encode")
-    ours = (*signal.jobs("lossless"), signal.jobs("waveform")[0])
+    encode, decode = signal.jobs("lossless")
+    to_a_size = partial(emgc.encode, signal.samples, signal.rate_hz, threads=1, cf=80)
     with tempfile.TemporaryDirectory() as folder:
-        theirs = peer_jobs(signal, Path(folder))
-        for name, job, peer, peer_job in zip(names, ours, PEERS, theirs, strict=True):
+        wavpack, wvunpack, lame = peer_jobs(signal, Path(folder))
+        for name, job, peer, peer_job in (
+            ("lossless, encode", encode, "wavpack", wavpack),
+            ("lossless, decode", decode, "wvunpack", wvunpack),
+            ("waveform, encode", signal.jobs("waveform")[0], "lame", lame),
+            ("the same, cf=80", to_a_size, "lame", lame),
+        ):
             own, other = (signal.samples.size / 1e6 / t for t in race([job, peer_job], rounds))
             cells = [signal.name, name, f"{own:.1f}", f"{other:.1f} ({peer})", f"{own / other:.2f}"]
             yield Row(cells, own >= other)
