@@ -10,7 +10,7 @@ MPY_STUB_VERSION := 1.29.*
 
 # Each choice of parts has its own objects, so that changing it never mixes two builds.
 mpy_space := $() $()
-mpy_work = build/micropython/work/$(1)-$(subst $(mpy_space),-,$(sort $(EMGC_MODES)))-$(EMGC_DECODER)
+mpy_work = build/micropython/obj/$(1)-$(subst $(mpy_space),-,$(sort $(EMGC_MODES)))-$(EMGC_DECODER)
 
 micropython: $(ARCHS:%=micropython-for-%) ## Build emgc.mpy for each of ARCHS; needs MPY_DIR
 
